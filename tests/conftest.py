@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of measured recordings."""
+    folder = os.environ.get("CSRADAR_DATA")
+    if not folder:
+        pytest.skip(
+            "set CSRADAR_DATA to a folder that holds openradar/ (from PreSenseRadar/OpenRadar) and "
+            "acconeer/ (from acconeer/acconeer-python-exploration): see docs/architecture.md"
+        )
+    return Path(folder)
