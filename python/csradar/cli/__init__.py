@@ -1,0 +1,82 @@
+"""The `csradar` command. Each subcommand is a module with an `add_parser`, which sets `run`."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module, metadata
+from importlib.util import find_spec
+from typing import Any, NoReturn
+
+from tqdm import tqdm
+
+_COMMANDS = ("detect", "demo", "reproduce")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"csradar: error: {message} (see `{self.prog} --help`)\n")
+
+
+def _version() -> str:
+    try:
+        return metadata.version("csradar")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="csradar",
+        description="Compressed-sensing radar detection with a false-alarm rate that you set.",
+        epilog="Start with `csradar demo`, then `csradar detect --help`.",
+    )
+    parser.add_argument("--version", action="version", version=f"csradar {_version()}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        if find_spec(f"csradar.cli.{name}"):
+            import_module(f"csradar.cli.{name}").add_parser(subparsers)
+    return parser
+
+
+def _say(level: str, message: object) -> None:
+    """One line on stderr, clear of any progress bar."""
+    tqdm.write(f"csradar: {level}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    try:
+        args = _parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = _show_warning
+        return int(args.run(args) or 0)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 1 for bad input, 2 for bad usage."""
+    try:
+        status = _run(argv)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    except BrokenPipeError:
+        # Python flushes stdout again at exit, and would complain of the same pipe.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+    except MemoryError:
+        _say("error", "out of memory: use smaller frames or fewer of them")
+    except (ValueError, TypeError, ImportError) as error:
+        _say("error", error)
+    return 1

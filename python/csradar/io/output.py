@@ -1,0 +1,146 @@
+"""Writing files: each is written whole or not at all, and carries a format version."""
+
+import csv
+import json
+import math
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+FORMAT_VERSION = 1
+
+PathLike = str | os.PathLike[str]
+
+# What a spreadsheet would turn into a formula, a number, a date or a truth value.
+_NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|[\s.(]*\d[\d\s.,:/%e+\-)]*|true|false", re.I | re.S)
+
+
+@contextmanager
+def whole_file(path: PathLike, mode: str = "w") -> Iterator[IO[Any]]:
+    """Open `path` for UTF-8 text ("w") or bytes ("wb"); it changes only if the block succeeds."""
+    options: dict[str, Any] = {}
+    if "b" not in mode:
+        options = {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
+    if os.path.exists(path) and not os.path.isfile(path):
+        # A pipe or a device must not be replaced, and a folder fails here under its own name.
+        with open(path, mode, **options) as stream:
+            yield stream
+        return
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".csradar-{secrets.token_hex(6)}.part")
+    try:
+        with open(draft, mode.replace("w", "x"), **options) as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        if error.filename == os.fspath(draft):
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+        raise
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types, with None for NaN and infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _cell(value: Any) -> Any:
+    value = _plain(value)
+    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
+
+
+@contextmanager
+def csv_rows(
+    path: PathLike, columns: Sequence[str]
+) -> Iterator[Callable[[Mapping[str, Any]], None]]:
+    """Yield a function that adds one row to a CSV file, whose last column is `format_version`.
+
+    Missing and non-finite values are empty cells. Text that a spreadsheet would evaluate or
+    convert gets a leading apostrophe.
+    """
+    with whole_file(path) as stream:
+        writer = csv.DictWriter(stream, [*columns, "format_version"])
+        writer.writerow({name: _cell(name) for name in writer.fieldnames})
+
+        def add(row: Mapping[str, Any]) -> None:
+            cells = {name: _cell(value) for name, value in row.items()}
+            writer.writerow({**cells, "format_version": FORMAT_VERSION})
+
+        yield add
+
+
+def write_csv(
+    path: PathLike, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None
+) -> None:
+    """Write `rows` as `csv_rows` does. The columns default to every key that a row has."""
+    if columns is None:
+        rows = list(rows)
+        columns = list(dict.fromkeys(chain.from_iterable(rows)))
+    with csv_rows(path, columns) as add:
+        for row in rows:
+            add(row)
+
+
+def _dumps(content: Mapping[str, Any]) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, **_plain(content)}, indent=2)
+
+
+def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
+    """Write one strict JSON object with a `format_version`; NaN and infinity become null."""
+    with whole_file(path) as stream:
+        stream.write(_dumps(content) + "\n")
+
+
+@contextmanager
+def json_items(
+    path: PathLike, content: Mapping[str, Any], key: str
+) -> Iterator[Callable[[Any], None]]:
+    """As `write_json`, and yield a function that adds one item to a last list named `key`."""
+    with whole_file(path) as stream:
+        stream.write(_dumps(content).removesuffix("\n}") + f",\n  {json.dumps(key)}: [")
+        separator = ""
+
+        def add(item: Any) -> None:
+            nonlocal separator
+            stream.write(f"{separator}\n    {json.dumps(_plain(item))}")
+            separator = ","
+
+        yield add
+        stream.write("\n  ]\n}\n")
+
+
+def figure_format(path: PathLike) -> str:
+    """The picture format that the name of `path` asks for."""
+    kind = Path(path).suffix[1:].lower()
+    if kind not in ("png", "svg", "pdf"):
+        raise ValueError(f"{os.fspath(path)} names no picture format: end it in .png, .svg or .pdf")
+    return kind
+
+
+def write_figure(path: PathLike, figure: Any, **options: Any) -> None:
+    """Save a Matplotlib figure, with the format version in its metadata."""
+    kind = figure_format(path)
+    metadata = {"Creator": f"csradar, format_version {FORMAT_VERSION}"}
+    with whole_file(path, "wb") as stream:
+        figure.savefig(stream, format=kind, metadata=metadata, **options)
