@@ -1,0 +1,144 @@
+"""What the readers share: an array that is still on disk, and the choice among several."""
+
+import math
+import os
+import re
+import stat
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from csradar import _checks
+from csradar._results import Array
+
+Index = tuple[slice, ...]
+
+MAX_DEFLATE_RATIO = 1032
+"""No zlib stream expands by more than this."""
+
+_IN_PHASE = {"r", "re", "real", "i"}
+_QUADRATURE = {"i", "im", "imag", "imaginary", "q"}
+
+
+class FileError(ValueError):
+    """A fault in a file. The message names the file already."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array in a file. `fetch` takes one slice an axis, and reads no more than it must."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fetch: Callable[[Index], Array]
+
+    def read(self, axis: int = 0, part: slice | None = None) -> Array:
+        """Everything, or a part of one axis, as a new array of plain numbers."""
+        index = tuple(part if part and i == axis else slice(None) for i in range(len(self.shape)))
+        values = math.prod(len(range(n)[s]) for n, s in zip(self.shape, index, strict=True))
+        _checks.size(self.name, values, "`csradar detect` reads such a file frame by frame")
+        raw = self.fetch(index)
+        if parts := complex_fields(raw.dtype):
+            return as_complex(raw[parts[0]], raw[parts[1]])
+        return np.require(raw, raw.dtype.newbyteorder("="), ["C", "W", "E"])
+
+
+def as_complex(real: Array, imag: Array) -> Array:
+    """The narrowest complex array that holds both parts."""
+    values = np.empty(real.shape, np.result_type(real.dtype, imag.dtype, np.complex64))
+    values.real, values.imag = real, imag
+    return values
+
+
+def complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    """The names of the real and imaginary fields of a compound type."""
+    names = dtype.names or ()
+    if len(names) == 2 and all(dtype[name].kind in "iuf" for name in names):
+        for real, imag in (names, names[::-1]):
+            if real.lower() in _IN_PHASE and imag.lower() in _QUADRATURE:
+                return real, imag
+    return None
+
+
+def is_numeric(dtype: np.dtype[Any]) -> bool:
+    """Whether `Stored.read` can turn this type into numbers."""
+    return dtype.kind in "biufc" or complex_fields(dtype) is not None
+
+
+def file_size(path: str) -> int:
+    """The size of a regular file. A pipe is refused, since opening it could wait for ever."""
+    status = os.stat(path)
+    if not stat.S_ISREG(status.st_mode):
+        raise FileError(f"{path} is a folder, a pipe or a device: pass a file")
+    return status.st_size
+
+
+def truncated(path: str, promised: int, held: int) -> FileError:
+    """The error for a header that promises more than the file holds."""
+    return FileError(
+        f"{path} is truncated: its header promises {promised:,} bytes of data and it holds "
+        f"{max(held, 0):,}; copy or record it again"
+    )
+
+
+@contextmanager
+def parsing(path: str, kind: str) -> Iterator[None]:
+    """Turn whatever a parser raises on a damaged file into one error that names the file."""
+    try:
+        yield
+    except (FileError, MemoryError, PermissionError, Warning):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:160] or type(error).__name__
+        raise FileError(
+            f"{path} is truncated, damaged or not {kind} ({cause}): copy or save it again"
+        ) from error
+
+
+def _listing(arrays: Mapping[str, Stored]) -> str:
+    names = sorted(arrays, key=lambda name: -math.prod(arrays[name].shape))
+    shown = ", ".join(f"{name!r} {arrays[name].shape}" for name in names[:12])
+    return shown + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+def _candidates(arrays: Mapping[str, Stored]) -> Mapping[str, Stored]:
+    """The arrays that could be the samples: not settings, flags or a short time axis."""
+    sizes = {name: math.prod(array.shape) for name, array in arrays.items()}
+    likely = [
+        name
+        for name, array in arrays.items()
+        if (array.dtype.kind != "b" and sum(n > 1 for n in array.shape) > 1)
+        or (array.dtype.kind in "cV" and sizes[name] > 1)
+    ]
+    least = min((sizes[name] for name in likely), default=2)
+    return {
+        name: array
+        for name, array in arrays.items()
+        if name in likely or (sizes[name] >= least and not (likely and array.dtype.kind == "b"))
+    } or arrays
+
+
+def choose(path: str, arrays: Mapping[str, Stored], variable: str | None) -> Stored:
+    """The array named `variable` (or by the end of its path), or else the only candidate."""
+    if not arrays:
+        raise FileError(f"{path} holds no array of numbers: save the samples as a plain array")
+    if variable is None:
+        found = _candidates(arrays)
+    elif variable in arrays:
+        return arrays[variable]
+    else:
+        wanted = re.split(r"[./]", variable.strip("/"))
+        steps = {name: re.split(r"[./]", name) for name in arrays}
+        found = {name: arrays[name] for name in arrays if steps[name] == wanted} or {
+            name: arrays[name] for name in arrays if steps[name][-len(wanted) :] == wanted
+        }
+    if len(found) == 1:
+        return next(iter(found.values()))
+    fault = "several arrays" if found else f"no array of numbers named {variable!r}"
+    raise FileError(
+        f"{path} holds {fault}: set variable (--variable) to one of {_listing(found or arrays)}"
+    )
