@@ -1,0 +1,48 @@
+cmake_minimum_required(VERSION 3.21...4.1)
+project(csradar LANGUAGES CXX)
+
+option(CSRADAR_WERROR "Treat compiler warnings as errors" OFF)
+option(CSRADAR_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Eigen3 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+find_package(Threads REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+
+# One module for each instruction set, so that Eigen's inline code is never mixed across them.
+function(add_core name)
+  pybind11_add_module(${name} NO_EXTRAS ${sources})
+  target_include_directories(${name} PRIVATE cpp/include)
+  target_link_libraries(${name} PRIVATE Eigen3::Eigen Threads::Threads)
+  # EIGEN_FAST_MATH would trade the last digits of sqrt for speed.
+  target_compile_definitions(${name} PRIVATE CSRADAR_MODULE=${name} EIGEN_MPL2_ONLY EIGEN_FAST_MATH=0)
+  target_compile_options(${name} PRIVATE ${ARGN})
+  if(MSVC)
+    target_compile_options(${name} PRIVATE /bigobj /fp:contract $<$<BOOL:${CSRADAR_WERROR}>:/WX>)
+  else()
+    # GCC warns about every SIMD type that is a template argument, as Eigen's packets are.
+    target_compile_options(${name} PRIVATE -ffp-contract=fast -fno-math-errno -Wall -Wextra
+                                           -Wno-ignored-attributes $<$<BOOL:${CSRADAR_WERROR}>:-Werror>)
+  endif()
+  if(CSRADAR_SANITIZE)
+    set(sanitize -fsanitize=address,undefined -fno-sanitize-recover=all)
+    target_compile_options(${name} PRIVATE ${sanitize} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+    target_link_options(${name} PRIVATE ${sanitize})
+  endif()
+  install(TARGETS ${name} DESTINATION csradar/_core)
+endfunction()
+
+add_core(_portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND CMAKE_SIZEOF_VOID_P EQUAL 8
+   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  if(MSVC)
+    add_core(_avx2 /arch:AVX2)
+  else()
+    add_core(_avx2 -mavx2 -mfma)
+  endif()
+endif()

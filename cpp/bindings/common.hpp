@@ -1,0 +1,51 @@
+// What the bindings share. Python has checked all values; shapes are checked again here.
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "csradar/operators/operator.hpp"
+#include "csradar/parallel.hpp"
+
+namespace csradar::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style>;
+
+inline void require(bool condition, const char* what) {
+  if (!condition) throw py::value_error(std::string("csradar core: bad ") + what);
+}
+
+// A 2-D array with a row for each frame, or one row for all.
+template <class T>
+class Rows {
+ public:
+  Rows(const Array<T>& array, Index frames, Index columns, const char* name) : data_(array.data()) {
+    require(array.ndim() == 2 && array.shape(1) == columns, name);
+    require(array.shape(0) == frames || array.shape(0) == 1, name);
+    stride_ = array.shape(0) == 1 ? 0 : columns;
+  }
+  const T* operator[](Index frame) const { return data_ + frame * stride_; }
+
+ private:
+  const T* data_;
+  Index stride_;
+};
+
+// parallel_for over frames, without the GIL and with an ear for Ctrl-C.
+template <class T, class MakeTask>
+void for_frames(const Operator<T>& op, Index frames, Index threads, MakeTask make_task) {
+  require(threads > 0, "threads");
+  const Interrupt interrupt = [] {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals()) throw py::error_already_set();
+  };
+  const py::gil_scoped_release released;
+  parallel_for(frames, op.concurrent() ? threads : 1, interrupt, make_task);
+}
+
+}  // namespace csradar::bindings

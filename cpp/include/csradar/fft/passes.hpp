@@ -1,0 +1,87 @@
+// The loops of the FFT: passes between packs, and the step across the lanes of a pack.
+#pragma once
+
+#include "csradar/fft/butterflies.hpp"
+
+#if defined(__GNUC__)
+#define CSRADAR_KERNEL __attribute__((flatten, noinline))
+#else
+#define CSRADAR_KERNEL
+#endif
+
+namespace csradar::fft {
+
+// Splits blocks of radix * length * repeat packs into radix blocks each.
+template <class T>
+struct Pass {
+  using Kernel = void (*)(const Pass&, ComplexPack<T>* data, Index packs);
+  int radix;
+  Index length;                           // what is left of the axis afterwards
+  Index repeat;                           // packs in the later axes, which share a twiddle
+  std::vector<std::complex<T>> twiddles;  // radix - 1 for each of the length positions
+  Kernel forward, inverse;
+
+  Index block() const { return radix * length * repeat; }
+};
+
+// Forward decimates in frequency and inverse in time, so the pair needs no reordering.
+template <int R, bool Inverse, bool Twiddled, class T>
+CSRADAR_INLINE void step(ComplexPack<T>* data, Index stride, const std::complex<T>* twiddles) {
+  ComplexPack<T> v[R];
+  const auto turn = [&](auto k) {
+    if constexpr (Twiddled && k > 0) v[k] = v[k] * ComplexPack<T>::all(twiddles[k - 1]);
+  };
+  unroll<R>([&](auto k) { v[k] = Inverse ? data[k * stride].swapped() : data[k * stride]; });
+  if constexpr (Inverse) unroll<R>(turn);
+  butterfly(v);
+  if constexpr (!Inverse) unroll<R>(turn);
+  unroll<R>([&](auto k) { data[k * stride] = Inverse ? v[k].swapped() : v[k]; });
+}
+
+template <int R, bool Inverse, class T>
+CSRADAR_KERNEL void run_pass(const Pass<T>& pass, ComplexPack<T>* data, Index packs) {
+  const Index length = pass.length, repeat = pass.repeat, stride = length * repeat;
+  const std::complex<T>* twiddles = pass.twiddles.data();
+  for (const auto* end = data + packs; data != end; data += R * stride) {
+    if (repeat == 1) {
+      step<R, Inverse, false>(data, stride, twiddles);
+      for (Index j = 1; j < length; ++j)
+        step<R, Inverse, true>(data + j, stride, twiddles + j * (R - 1));
+      continue;
+    }
+    for (Index i = 0; i < repeat; ++i) step<R, Inverse, false>(data + i, stride, twiddles);
+    for (Index j = 1; j < length; ++j)
+      for (Index i = j * repeat; i < (j + 1) * repeat; ++i)
+        step<R, Inverse, true>(data + i, stride, twiddles + j * (R - 1));
+  }
+}
+
+enum class Job { kForward, kInverse, kConvolve };
+
+// The last stage, on kLanes packs at a time: transposed, a DFT across lanes is one between packs.
+template <Job job, class T>
+CSRADAR_KERNEL void run_lanes(ComplexPack<T>* data, Index groups, const ComplexPack<T>* twiddles,
+                              const Pack<T>* gains) {
+  constexpr int W = kLanes<T>;
+  for (Index g = 0; g < groups; ++g, data += W, twiddles += W - 1) {
+    ComplexPack<T> v[W];
+    const auto turn = [&](auto k) { v[k + 1] = v[k + 1] * twiddles[k]; };
+    unroll<W>([&](auto k) { v[k] = data[k]; });
+    transpose(v);
+    if constexpr (job != Job::kInverse) {
+      unroll<W - 1>(turn);
+      butterfly(v);
+    }
+    if constexpr (job == Job::kConvolve) unroll<W>([&](auto k) { v[k] = v[k] * gains[g * W + k]; });
+    if constexpr (job != Job::kForward) {
+      unroll<W>([&](auto k) { v[k] = v[k].swapped(); });
+      butterfly(v);
+      unroll<W - 1>(turn);
+      unroll<W>([&](auto k) { v[k] = v[k].swapped(); });
+    }
+    transpose(v);
+    unroll<W>([&](auto k) { data[k] = v[k]; });
+  }
+}
+
+}  // namespace csradar::fft

@@ -1,0 +1,51 @@
+"""The debiased estimate and its variance: steps 1 and 2 of the paper's Algorithm 1."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from csradar import _checks, _core
+from csradar._results import Array, Result
+from csradar.lasso import MAX_ITER, Solution, solution, solver_arguments
+from csradar.operators import Frames, as_measurement
+from csradar.operators.spectrum import spectrum
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Debiased(Result):
+    """`estimate` is per cell, the other arrays per frame.
+
+    Where no positive coefficient exists it is 0, the variance is infinite, and the estimate is the
+    LASSO's.
+    """
+
+    solution: Solution
+    estimate: Array
+    variance: Array
+    coefficient: Array
+    density: Array
+
+
+def debias(
+    A: Any,
+    y: ArrayLike | Frames,
+    weights: ArrayLike,
+    noise_var: ArrayLike,
+    *,
+    design: str = "auto",
+    method: str = "auto",
+    tol: float | None = None,
+    max_iter: int = MAX_ITER,
+    x0: ArrayLike | None = None,
+    threads: int | None = None,
+) -> Debiased:
+    """Solve the weighted LASSO and debias it, with the arguments of `dwld`."""
+    frames = y if isinstance(y, Frames) else Frames(as_measurement(A), y)
+    noise = frames.per_frame("noise_var", _checks.noise_var(noise_var))
+    arguments = solver_arguments(frames, weights, method, tol, max_iter, x0, threads)
+    law = spectrum(frames.A, design)
+    outputs, estimate, summary = _core.debias(*arguments, law, noise, frames.real)
+    return Debiased(
+        solution(frames, outputs), frames.scenes(estimate), *map(frames.summary, summary)
+    )

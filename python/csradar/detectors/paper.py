@@ -1,0 +1,186 @@
+"""The paper's three detectors."""
+
+import math
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csradar import _checks, _core
+from csradar._results import Array, Result
+from csradar._warnings import NotSparseWarning, warn
+from csradar.debias import debias
+from csradar.lasso import MAX_ITER, solution, solver_arguments
+from csradar.operators import Frames, as_measurement
+from csradar.thresholds import p_values, threshold_factor
+
+# Of the matched filter's coefficient. Below it the fit has used up nearly all of the samples.
+_SMALLEST_COEFFICIENT = 0.01
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Detection(Result):
+    """What a debiased detector found. Arrays per cell are shaped ``(..., *grid)``.
+
+    Attributes
+    ----------
+    detected : ndarray of bool
+        Where ``|estimate|**2 > threshold``.
+    estimate, lasso : ndarray
+        The debiased estimate, and the weighted LASSO solution behind it.
+    variance : ndarray
+        The variance of `estimate` about the truth (the paper's sigma_w^2), per cell.
+    threshold : ndarray
+        The paper's kappa, per cell.
+    p_values : ndarray
+        The probability that an empty cell looks at least this strong.
+    coefficient, density : float or ndarray
+        The paper's Lambda and rho, per frame.
+    converged : bool or ndarray
+        Whether the solver met its tolerance, per frame.
+    """
+
+    detected: Array
+    estimate: Array
+    lasso: Array
+    variance: Array
+    threshold: Array
+    p_values: Array
+    coefficient: Array
+    density: Array
+    converged: Array
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw one frame's estimate, threshold and detections. Returns the Matplotlib axes."""
+        return import_module("csradar.plots").detection(self, ax)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class NaiveDetection(Result):
+    """What `nwld` found: `detected` and `lasso` per cell, `converged` per frame."""
+
+    detected: Array
+    lasso: Array
+    converged: Array
+
+
+def dwld(
+    A: Any,
+    y: ArrayLike,
+    weights: ArrayLike,
+    pfa: ArrayLike,
+    noise_var: ArrayLike,
+    *,
+    design: str = "auto",
+    method: str = "auto",
+    tol: float | None = None,
+    max_iter: int = MAX_ITER,
+    x0: ArrayLike | None = None,
+    threads: int | None = None,
+) -> Detection:
+    """The debiased weighted LASSO detector: Algorithm 1 of the paper.
+
+    It holds `pfa` on average over the cells, for a random matrix and a known noise level. `detect`
+    holds it in each cell, and needs neither weights nor the noise level.
+
+    Parameters
+    ----------
+    A, y, weights
+        As for `weighted_lasso`. A real `A` with a real `y` is a real problem, with its own law.
+    pfa : array_like
+        The false-alarm probability of each cell, broadcast to ``(..., *grid)``.
+    noise_var : array_like
+        E|noise|^2 of one sample (the paper's sigma^2), broadcast to the batch.
+    design : {"auto", "row-orthogonal", "gaussian"}
+        The kind of matrix. "auto" takes the paper's formulas where ``A A^H = c I`` and otherwise
+        works from the spectrum of `A`, which holds for any right-rotation-invariant matrix.
+        "gaussian" assumes independent entries, and spares that computation.
+    method, tol, max_iter, x0, threads
+        As for `weighted_lasso`.
+
+    Returns
+    -------
+    Detection
+    """
+    frames = Frames(as_measurement(A), y)
+    rate = _checks.pfa(pfa)
+    if rate.ndim:
+        _checks.broadcast("pfa", rate, frames.shape)
+    if noise_var is None:
+        raise TypeError("noise_var is None: pass the noise power, or let detect() estimate it")
+    fit = debias(
+        A,
+        frames,
+        weights,
+        noise_var,
+        design=design,
+        method=method,
+        tol=tol,
+        max_iter=max_iter,
+        x0=x0,
+        threads=threads,
+    )
+    matched = frames.A._gain**2 * frames.A.shape[0] / frames.A.shape[1]
+    crowded = fit.coefficient < _SMALLEST_COEFFICIENT * matched
+    if crowded.any():
+        warn(
+            f"in {frames.which(crowded)} the scene is not sparse enough for these weights, "
+            "and the debiasing coefficient is near 0: raise the weights, or keep more samples",
+            NotSparseWarning,
+        )
+    variance = np.reshape(fit.variance, frames.batch + (1,) * len(frames.A.grid))
+    power = np.square(np.abs(fit.estimate), dtype=np.float64)
+    threshold = np.broadcast_to(variance * threshold_factor(rate, frames.real), frames.shape)
+    return Detection(
+        detected=power > threshold,
+        estimate=fit.estimate,
+        lasso=fit.solution.x,
+        variance=np.broadcast_to(variance, frames.shape),
+        threshold=threshold,
+        p_values=p_values(power, variance, frames.real),
+        coefficient=fit.coefficient,
+        density=fit.density,
+        converged=fit.solution.converged,
+    )
+
+
+def dld(
+    A: Any, y: ArrayLike, weight: ArrayLike, pfa: ArrayLike, noise_var: ArrayLike, **options: Any
+) -> Detection:
+    """The debiased LASSO detector (CROD): `dwld` with one `weight` for all cells.
+
+    `weight` is one number, or one for each frame. `options` are the keywords of `dwld`.
+    """
+    A = as_measurement(A)
+    level = _checks.weights(weight, "weight")
+    if level.ndim:
+        batch = _checks.numbers("y", y).shape[:-1]
+        level = _checks.broadcast("weight (one for all cells of a frame)", level, batch)
+        level = level.reshape(batch + (1,) * len(A.grid))
+    return dwld(A, y, level, pfa, noise_var, **options)
+
+
+def nwld(
+    A: Any,
+    y: ArrayLike,
+    weights: ArrayLike,
+    threshold: ArrayLike = 0.0,
+    *,
+    method: str = "auto",
+    tol: float | None = None,
+    max_iter: int = MAX_ITER,
+    x0: ArrayLike | None = None,
+    threads: int | None = None,
+) -> NaiveDetection:
+    """The naive weighted LASSO detector: ``|x| > threshold``, at an unknown false-alarm rate.
+
+    `threshold` broadcasts to ``(..., *grid)``. The other arguments are those of `weighted_lasso`.
+    """
+    frames = Frames(as_measurement(A), y)
+    level = _checks.within("threshold", threshold, 0, math.inf)
+    level = _checks.broadcast("threshold", level, frames.shape)
+    arguments = solver_arguments(frames, weights, method, tol, max_iter, x0, threads)
+    found = solution(frames, _core.lasso(*arguments))
+    return NaiveDetection(np.abs(found.x) > level, found.x, found.converged)

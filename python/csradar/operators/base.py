@@ -1,0 +1,33 @@
+"""What the rest of the package knows about a measurement matrix."""
+
+from abc import ABC, abstractmethod
+
+from csradar import _core
+from csradar._results import Array
+
+
+class Measurement(ABC):
+    """An M x N matrix. Members with an underscore are for this package, not for users."""
+
+    shape: tuple[int, int]
+    """(M, N): samples and cells."""
+
+    grid: tuple[int, ...]
+    """The shape of one scene."""
+
+    _real: bool = False
+    """Real scenes give real samples."""
+
+    _gain: float = 1.0
+    """The root mean square of the rows' norms."""
+
+    _row_orthogonal: bool = True
+    """A A^H is a multiple of the identity."""
+
+    @abstractmethod
+    def _native(self, single: bool) -> _core.Operator64:
+        """The core's operator, in single or double precision."""
+
+    def _matrix(self) -> Array:
+        """The matrix itself, which only one that is not row-orthogonal is asked for."""
+        raise NotImplementedError

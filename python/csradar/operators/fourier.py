@@ -1,0 +1,170 @@
+"""The partial Fourier operator."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csradar import _checks, _core
+from csradar._results import Array
+from csradar.operators.base import Measurement
+from csradar.operators.frames import working_array
+
+
+def _plan(grid: tuple[int, ...], single: bool) -> _core.Plan64:
+    return (_core.Plan32 if single else _core.Plan64)([n for n in grid if n > 1] or [1])
+
+
+# Simulations draw a mask a trial on one grid. Large plans are not worth holding on to.
+_shared_plan = lru_cache(maxsize=16)(_plan)
+_SHARED_CELLS = 2**17
+
+
+def _grid(shape: Any) -> tuple[int, ...]:
+    sizes = shape if isinstance(shape, Sequence) or np.ndim(shape) else [shape]
+    grid = tuple(_checks.integer("shape", n, high=_checks.MAX_CELLS) for n in sizes)
+    if not 0 < len(grid) <= 3:
+        raise ValueError(f"shape has {len(grid)} axes: pass one, two or three lengths")
+    if math.prod(grid) > _checks.MAX_CELLS:
+        raise ValueError(
+            f"shape {grid} has more than the limit of {_checks.MAX_CELLS:,} cells: split the grid"
+        )
+    return grid
+
+
+def _indices(rows: ArrayLike, grid: tuple[int, ...]) -> Array:
+    given, cells = _checks.numbers("rows", rows), math.prod(grid)
+    if given.dtype == bool:
+        if given.shape not in (grid, (cells,)):
+            raise ValueError(f"rows is a mask of shape {given.shape}: pass one of shape {grid}")
+        given = np.flatnonzero(given)
+    elif given.size == cells > 2 and given.real.min() >= 0 and given.real.max() <= 1:
+        raise ValueError(
+            "rows holds a 0 or a 1 for each cell, which looks like a mask and not like indices: "
+            "pass rows.astype(bool)"
+        )
+    if given.size == 0:
+        raise ValueError("rows selects no sample: keep at least one")
+    if given.ndim != 1:
+        raise ValueError(
+            f"rows has shape {given.shape}: pass flat indices (see numpy.ravel_multi_index) "
+            "or a boolean mask"
+        )
+    if given.dtype.kind not in "iu" and (given.dtype.kind == "c" or np.any(given != given.round())):
+        raise ValueError("rows holds numbers that are not whole: pass integer indices")
+    low, high = given.min(), given.max()
+    if low < 0 or high >= cells:
+        raise ValueError(f"rows holds {low if low < 0 else high}: pass indices 0 to {cells - 1}")
+    indices = given.astype(np.int64)
+    seen = np.zeros(cells, bool)
+    seen[indices] = True
+    if np.count_nonzero(seen) < indices.size:
+        twice = np.argmax(np.bincount(indices) > 1)
+        raise ValueError(f"rows holds {twice} more than once: average repeated samples into one")
+    indices.flags.writeable = False
+    return indices
+
+
+class PartialFourier(Measurement):
+    """Some rows of the unitary DFT, applied in O(N log N) at any size and never stored.
+
+    ``A @ x`` is ``np.fft.fftn(x, norm="ortho").ravel()[rows]``, and ``A.H @ y`` is its adjoint.
+    Leading axes of `x` and `y` are a batch. An operator can be shared by threads, and pickled.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The grid of cells, with up to three axes.
+    rows : array_like
+        Flat indices of the samples, in the order of `y`, or a boolean mask of that shape.
+    inverse : bool
+        Use ``ifftn``, as when the samples are in time and the cells are frequencies.
+
+    Attributes
+    ----------
+    grid : tuple of int
+        The `shape` argument.
+    shape : tuple of int
+        (M, N), as for a matrix.
+    """
+
+    dtype = np.dtype(np.complex128)
+    __array_ufunc__ = None
+
+    def __init__(self, shape: int | Sequence[int], rows: ArrayLike, inverse: bool = False) -> None:
+        self.grid = _grid(shape)
+        self._rows = _indices(rows, self.grid)
+        self._inverse = bool(inverse)
+        self.shape = (self._rows.size, math.prod(self.grid))
+        self._natives: dict[bool, _core.Operator64] = {}
+
+    @property
+    def rows(self) -> Array:
+        """The flat indices of the samples."""
+        return self._rows
+
+    @property
+    def inverse(self) -> bool:
+        """Whether these are rows of the inverse DFT."""
+        return self._inverse
+
+    @property
+    def H(self) -> "_Adjoint":
+        """The conjugate transpose."""
+        return _Adjoint(self)
+
+    def __matmul__(self, x: ArrayLike) -> Array:
+        scene = working_array("x", x)
+        for cells in (self.grid, self.shape[1:]):
+            if scene.shape[-len(cells) :] == cells:
+                samples = self._apply(scene, adjoint=False)
+                return samples.reshape(*scene.shape[: -len(cells)], self.shape[0])
+        raise ValueError(f"x has shape {scene.shape}: its last axes must be the grid, {self.grid}")
+
+    def matvec(self, x: ArrayLike) -> Array:
+        """``A @ x`` on a flat vector, for ``scipy.sparse.linalg.aslinearoperator``."""
+        return self @ np.ravel(x)
+
+    def rmatvec(self, y: ArrayLike) -> Array:
+        """``A.H @ y`` as a flat vector."""
+        return (self.H @ np.ravel(y)).ravel()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.grid, self._rows, self._inverse)
+
+    def __repr__(self) -> str:
+        return f"PartialFourier({self.grid}, <{self.shape[0]} rows>, inverse={self._inverse})"
+
+    def _apply(self, vectors: Array, adjoint: bool) -> Array:
+        vectors = vectors.reshape(-1, self.shape[not adjoint])
+        _checks.size("y", len(vectors) * self.shape[adjoint])
+        threads = _checks.threads(None) if vectors.size > 2**16 else 1
+        return self._native(vectors.dtype == np.complex64).apply(vectors, adjoint, threads)
+
+    def _native(self, single: bool) -> _core.Operator64:
+        if single not in self._natives:
+            rows = self._rows
+            if self._inverse:  # a row of the inverse DFT is the DFT's at the negated frequency
+                axes = np.unravel_index(rows, self.grid)
+                rows = np.ravel_multi_index([-k for k in axes], self.grid, mode="wrap")
+            plan = _shared_plan if self.shape[1] <= _SHARED_CELLS else _plan
+            self._natives[single] = plan(self.grid, single).select(rows)
+        return self._natives[single]
+
+
+class _Adjoint:
+    __array_ufunc__ = None
+
+    def __init__(self, operator: PartialFourier) -> None:
+        self.H = operator
+        self.shape = operator.shape[::-1]
+
+    def __matmul__(self, y: ArrayLike) -> Array:
+        samples = working_array("y", y, self.shape[1])
+        return self.H._apply(samples, adjoint=True).reshape(*samples.shape[:-1], *self.H.grid)
+
+    def __repr__(self) -> str:
+        return f"{self.H!r}.H"
