@@ -1,0 +1,88 @@
+"""Families of weights, each a function of the prior and of a few coordinates to search over."""
+
+from typing import Protocol
+
+import numpy as np
+
+from csradar._results import Array
+
+LINEAR_FLOOR = 0.01
+"""The linear model's least weight, over its largest: the line itself may fall below zero."""
+
+LEAST_PRIOR = 2.0**-24
+"""What the exponential model takes for a prior of 0, as the core does for the free one."""
+
+_FREE_KNOTS = 4
+
+
+class Model(Protocol):
+    """Built from the sorted distinct values of the prior and the free optimum at each."""
+
+    start: Array  # a good first guess; a step of 0.1 changes some weights by about 10%
+    scaling: Array  # the step that multiplies all weights by e
+
+    def weights(self, x: Array, prior: Array) -> Array:
+        """The weights at the coordinates `x`."""
+
+    def parameters(self, x: Array, unit: float) -> Array:
+        """What the user is told, when the weights are multiplied by `unit`."""
+
+
+class Linear:
+    """lambda0 - alpha p. The coordinates are the log of the largest weight, and its fall."""
+
+    def __init__(self, levels: Array, best: Array) -> None:
+        self._first, self._span = levels[0], (levels[-1] - levels[0]) or 1.0
+        self.start: Array = np.array([np.log(best[0]), 1 - best[-1] / best[0]])[: levels.size]
+        self.scaling: Array = np.eye(self.start.size)[0]
+
+    def weights(self, x: Array, prior: Array) -> Array:
+        fall = x[1:].sum() * (prior - self._first) / self._span
+        return np.asarray(np.exp(x[0]) * np.maximum(1 - fall, LINEAR_FLOOR))
+
+    def parameters(self, x: Array, unit: float) -> Array:
+        slope = x[1:].sum() / self._span
+        return np.asarray(unit * np.exp(x[0]) * np.array([1 + slope * self._first, slope]))
+
+
+class Exponential:
+    """lambda0 / p^alpha. The coordinates are the logs of the last weight and of first over last."""
+
+    def __init__(self, levels: Array, best: Array) -> None:
+        first, self._last = np.log(np.maximum(levels[[0, -1]], LEAST_PRIOR))
+        self._span = (self._last - first) or 1.0
+        self.start: Array = np.log([best[-1], best[0] / best[-1]])[: levels.size]
+        self.scaling: Array = np.eye(self.start.size)[0]
+
+    def weights(self, x: Array, prior: Array) -> Array:
+        place = (self._last - np.log(np.maximum(prior, LEAST_PRIOR))) / self._span
+        return np.asarray(np.exp(x[0] + x[1:].sum() * place))
+
+    def parameters(self, x: Array, unit: float) -> Array:
+        alpha = x[1:].sum() / self._span
+        return np.array([unit * np.exp(x[0] + alpha * self._last), alpha])
+
+
+class Free:
+    """Theory's optimum times a correction, whose logs at a few values are the coordinates."""
+
+    def __init__(self, levels: Array, best: Array) -> None:
+        self._levels, self._best = levels, best
+        picks = np.linspace(0, levels.size - 1, min(levels.size, _FREE_KNOTS))
+        self._knots = levels[np.rint(picks).astype(int)]
+        self.start: Array = np.zeros(self._knots.size)
+        self.scaling: Array = np.ones(self._knots.size)
+
+    def weights(self, x: Array, prior: Array) -> Array:
+        best = self._best[np.searchsorted(self._levels, prior)]
+        return np.asarray(best * np.exp(np.interp(prior, self._knots, x)))
+
+    def parameters(self, x: Array, unit: float) -> Array:
+        return unit * self.weights(x, self._levels)
+
+
+MODELS: dict[str, type[Linear | Exponential | Free]] = {
+    "linear": Linear,
+    "exponential": Exponential,
+    "free": Free,
+}

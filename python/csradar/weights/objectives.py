@@ -1,0 +1,60 @@
+"""The variance as a function of a model's coordinates (the paper's f2), in units of the noise."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from csradar import _scenes
+from csradar._results import Array
+from csradar.debias import debias
+from csradar.operators import Frames, Measurement, PartialFourier
+from csradar.theory.evolution import Levels
+from csradar.weights.models import Model
+
+Objective = Callable[[Array], float]
+
+_BINS = 256
+_FRAMES_PER_MASK = 8
+
+
+def predicted(model: Model, prior: Array, compression: float, snr_db: float) -> Objective:
+    """State evolution. A prior with many values is gathered into narrow bins of log-odds."""
+    values, cells = np.unique(prior, return_counts=True)
+    if values.size > _BINS:
+        odds = np.log(values + 1e-8) - np.log(1.01 - values)
+        group = np.unique(np.rint((odds - odds[0]) * 8), return_inverse=True)[1]
+        targets, cells = np.bincount(group, values * cells), np.bincount(group, cells)
+        values = targets / cells
+    share = cells / prior.size
+    return lambda x: Levels(values, share, model.weights(x, values)).evolve(compression, snr_db)[0]
+
+
+def simulated(
+    model: Model,
+    prior: Array,
+    A: Measurement | int,
+    snr_db: float,
+    trials: int,
+    rng: np.random.Generator,
+    threads: int,
+) -> Objective:
+    """Algorithm 1's mean variance over scenes that are drawn once, so that weights compare fairly.
+
+    `A` is the matrix, or the number of samples in masks that change every few scenes.
+    """
+    batches = []
+    step = trials if isinstance(A, Measurement) else _FRAMES_PER_MASK
+    for first in range(0, trials, step):
+        matrix = A
+        if not isinstance(matrix, Measurement):
+            rows = _scenes.random_rows(rng, prior.size, matrix)
+            matrix = PartialFourier(prior.shape if prior.ndim <= 3 else prior.size, rows)
+        y = _scenes.draw(rng, matrix, prior.ravel(), snr_db, 1.0, min(step, trials - first))[1]
+        batches.append(Frames(matrix, y))
+
+    def variance(x: Array) -> float:
+        weights = model.weights(x, prior)
+        fits = (debias(y.A, y, weights.reshape(y.A.grid), 1.0, threads=threads) for y in batches)
+        return sum(float(fit.variance.sum()) for fit in fits) / trials
+
+    return variance

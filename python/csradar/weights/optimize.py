@@ -1,0 +1,179 @@
+"""The search for the best weights of a model."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
+
+from csradar import _checks
+from csradar._results import Array, Result
+from csradar._warnings import ConvergenceWarning, warn
+from csradar.operators import Measurement, as_measurement
+from csradar.theory.evolution import (
+    MAX_SNR_DB,
+    Levels,
+    best_min_compression,
+    best_weights,
+    check_prior,
+    check_setting,
+)
+from csradar.theory.prediction import warn_of_breakdown
+from csradar.weights.models import MODELS, Model
+from csradar.weights.objectives import Objective, predicted, simulated
+
+# Cells in all the simulated scenes together, which puts the mean variance within about 0.5%.
+_SIMULATED_CELLS = 2**19
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class OptimalWeights(Result):
+    """What `optimize_weights` found.
+
+    Attributes
+    ----------
+    weights : ndarray
+        One for each cell, finite and positive.
+    parameters : ndarray
+        (lambda0, alpha) of the linear and exponential models. For the free model, the weight at
+        each value of ``np.unique(prior)``.
+    variance : float
+        The variance of the debiased estimate with these weights, by the method that was used.
+    """
+
+    weights: Array
+    parameters: Array
+    variance: float
+
+
+def optimize_weights(
+    prior: ArrayLike,
+    *,
+    compression: float | None = None,
+    noise_var: float,
+    snr_db: float,
+    model: str = "free",
+    method: str = "theory",
+    A: Any = None,
+    trials: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> OptimalWeights:
+    """Find the weights that give `dwld` the least variance, and so the highest Pd.
+
+    Parameters
+    ----------
+    prior : array_like
+        The probability p that each cell is occupied.
+    compression : float
+        Samples over cells (gamma), in (0, 1]. It is not needed with `A`.
+    noise_var : float
+        E|noise|^2 of one sample.
+    snr_db : float
+        The matched-filter SNR of the targets, which are complex Gaussian.
+    model : {"free", "linear", "exponential"}
+        "free" has a weight for each value of the prior, on a smooth curve if there are many.
+        "linear" is ``lambda0 - alpha * p``, but at least 1% of its largest value.
+        "exponential" is ``lambda0 / p**alpha``, with p at least 2**-24.
+    method : {"theory", "monte-carlo"}
+        "theory" minimises the variance of `predict`. "monte-carlo" is the paper's method: it
+        minimises the mean variance that `dwld` estimates on one set of simulated scenes.
+    A : PartialFourier, 2-D array, or SciPy or PyLops linear operator, optional
+        The matrix for "monte-carlo". The default is partial Fourier, with many random masks.
+    trials : int, optional
+        Scenes for "monte-carlo". The default is 1024 for 512 cells, and fewer for more cells.
+    seed, threads : int
+        The seed of those scenes, and the threads that solve them (by default, all cores).
+
+    Returns
+    -------
+    OptimalWeights
+
+    Warns
+    -----
+    NotSparseWarning
+        If no weights can recover strong targets with this prior and compression.
+    """
+    chances = check_prior(prior)
+    family = MODELS[_checks.choice("model", model, MODELS)]
+    simulate = _checks.choice("method", method, ("theory", "monte-carlo")) == "monte-carlo"
+    matrix = None
+    if A is not None:
+        if not simulate:
+            raise ValueError("A has no part in theory: pass method='monte-carlo', or leave A out")
+        matrix = as_measurement(A)
+        chances = _checks.broadcast("prior", chances, matrix.grid)
+        compression = _compression_of(matrix, compression)
+    elif compression is None:
+        raise TypeError("compression is missing: pass the number of samples over that of cells")
+    compression, noise_var = check_setting(compression, noise_var)
+    snr_db = _checks.scalar("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
+    warn_of_breakdown(compression, best_min_compression(chances))
+
+    levels, first = np.unique(chances, return_index=True)
+    best = best_weights(chances, compression, snr_db).ravel()[first]
+    curve = family(levels, best * (matrix._gain if matrix else 1))
+    x = curve.start
+    if simulate:
+        if trials is None:
+            trials = min(max(_SIMULATED_CELLS // chances.size, 4), 4096)
+        trials = _checks.integer("trials", trials)
+        _checks.size("trials", trials * chances.size, "pass fewer")
+        rng = np.random.default_rng(_checks.integer("seed", seed, 0, 2**128))
+        design = matrix or _samples(chances.size, compression)
+        objective = simulated(curve, chances, design, snr_db, trials, rng, _checks.threads(threads))
+        x, variance = _search(objective, curve, 0.02)
+    else:
+        # Two parameters meet the free optimum at two levels, so there is then nothing to search.
+        if not np.allclose(curve.weights(x, levels), best, rtol=1e-9, atol=0):
+            x = _search(predicted(curve, chances, compression, snr_db), curve, 1e-3)[0]
+        variance = Levels.of(chances, curve.weights(x, chances)).evolve(compression, snr_db)[0]
+    unit = math.sqrt(noise_var)
+    return OptimalWeights(
+        unit * curve.weights(x, chances), curve.parameters(x, unit), variance * noise_var
+    )
+
+
+def _compression_of(A: Measurement, stated: float | None) -> float:
+    samples, cells = A.shape
+    if stated is not None:
+        stated = _checks.scalar("compression", stated, 0, math.inf, "()")
+        if abs(stated * cells - samples) > 1:
+            raise ValueError(
+                f"compression is {stated:g}, but A has {samples} rows for {cells} cells: "
+                "leave compression out"
+            )
+    return min(samples / cells, 1)
+
+
+def _samples(cells: int, compression: float) -> int:
+    samples = round(compression * cells)
+    if cells < 8 or abs(samples - compression * cells) > 0.05 * samples:
+        raise ValueError(
+            f"prior has {cells} cells, too few to simulate a compression of {compression:g}: "
+            "pass one value for each cell of the grid"
+        )
+    return samples
+
+
+def _search(objective: Objective, curve: Model, tolerance: float) -> tuple[Array, float]:
+    """Nelder and Mead's search: a simulated variance jumps whenever a cell enters the solution."""
+    # Low weights can leave a scene with no debiasing coefficient. Higher ones cure that in the end.
+    for rise in range(64):
+        start = curve.start + rise / 2 * curve.scaling
+        if objective(start) < math.inf:
+            break
+    simplex = np.vstack([start, start + 0.2 * np.eye(start.size)])
+    options: Any = {"initial_simplex": simplex, "xatol": tolerance, "fatol": math.inf}
+    result = minimize(
+        lambda x: min(objective(x), 1e300),
+        start,
+        method="Nelder-Mead",
+        bounds=[(value - 25, value + 25) for value in start],
+        options=options,
+    )
+    if not result.success:
+        warn("the search for the best weights did not settle: try model='free'", ConvergenceWarning)
+    return result.x, float(result.fun)
