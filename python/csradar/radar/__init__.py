@@ -1,0 +1,14 @@
+"""From a frame of chirps to a list of targets."""
+
+from csradar.radar.chain import RangeDopplerDetector, range_doppler
+from csradar.radar.parameters import RadarParameters
+from csradar.radar.priors import prior_from_tracks
+from csradar.radar.result import RangeDopplerMap
+
+__all__ = [
+    "RadarParameters",
+    "RangeDopplerDetector",
+    "RangeDopplerMap",
+    "prior_from_tracks",
+    "range_doppler",
+]

@@ -1,0 +1,129 @@
+"""Prior maps: from a tracker's predictions, and from the last frame."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from csradar import _checks
+from csradar._results import Array
+from csradar.radar.parameters import RadarParameters, checked
+
+FLOOR = 1e-3
+"""The prior of a cell about which nothing is known."""
+
+_CELL = 0.25  # variance in bins^2 of where a target's peak falls: its cell, or the next
+_SURVIVAL = 0.9
+_SNR = 30.0  # of the target against which a carried cell's evidence is weighed
+
+
+def prior_from_tracks(
+    means: ArrayLike,
+    covariances: ArrayLike,
+    existence: ArrayLike = 1.0,
+    *,
+    shape: tuple[int, int],
+    radar: RadarParameters | None = None,
+    samples: int | None = None,
+    floor: float = FLOOR,
+) -> Array:
+    """The probability that each cell holds a target, from Gaussian track predictions.
+
+    Each track spreads its probability of existence over the cells. Doppler wraps; what falls
+    outside the range bins is lost. Tracks and the floor combine as independent events.
+
+    Parameters
+    ----------
+    means : array_like, shape (tracks, 2)
+        Predicted range and velocity in m and m/s; without `radar`, range bin and signed
+        Doppler bin.
+    covariances : array_like, shape (tracks, 2, 2) or (2, 2)
+        Their covariances, in the same units.
+    existence : float or array_like, shape (tracks,)
+        The probability that each track is a real target.
+    shape : (int, int)
+        Range bins and Doppler bins of the map.
+    radar : RadarParameters, optional
+    samples : int, optional
+        Samples in a chirp. The default, one for each range bin, is right for complex samples;
+        real ones need it given.
+    floor : float
+        The prior of a cell far from every track.
+
+    Returns
+    -------
+    ndarray of that shape, Doppler centred, as `range_doppler` takes it.
+    """
+    if np.shape(shape) != (2,):
+        raise ValueError(f"shape is {shape!r}: pass (range bins, Doppler bins)")
+    bins, chirps = (_checks.integer("shape", n) for n in shape)
+    _checks.size("shape", bins * chirps, "use a smaller map")
+    centres, spreads = _gaussians(means, covariances)
+    chances = _checks.within("existence", existence, 0, 1)
+    chances = _checks.broadcast("existence", chances, (len(centres),))
+    empty = np.full((bins, chirps), 1 - _checks.scalar("floor", floor, 0, 1))
+    if (radar := checked(radar)) is not None:
+        length = bins if samples is None else samples
+        step = np.array([radar.range_step(length), radar.velocity_step(chirps)])
+        centres = (centres - [radar.first_gate, 0]) / step
+        spreads = spreads / np.outer(step, step)
+    for centre, spread, chance in zip(centres, spreads + _CELL * np.eye(2), chances, strict=True):
+        rows, mass = _cell_mass(centre, spread, bins, chirps)
+        empty[rows] *= 1 - chance * mass
+    return np.asarray(1 - empty)
+
+
+def _gaussians(means: ArrayLike, covariances: ArrayLike) -> tuple[Array, Array]:
+    centres = _checks.within("means", means, -math.inf, math.inf, "()")
+    spreads = _checks.within("covariances", covariances, -math.inf, math.inf, "()")
+    if centres.size == 0:
+        return np.empty((0, 2)), np.empty((0, 2, 2))
+    if centres.shape[-1:] != (2,) or centres.ndim > 2:
+        raise ValueError(f"means has shape {centres.shape}: pass (range, velocity) for each track")
+    centres = centres.reshape(-1, 2)
+    if spreads.shape[-2:] != (2, 2):
+        raise ValueError(f"covariances has shape {spreads.shape}: pass a 2 x 2 matrix a track")
+    spreads = _checks.broadcast("covariances", spreads, (len(centres), 2, 2))
+    a, b, c, d = spreads.reshape(-1, 4).T
+    bound = np.sqrt(np.abs(a)) * np.sqrt(np.abs(d))
+    if ((a < 0) | (d < 0) | (np.abs(b) > 1.000001 * bound) | (np.abs(b - c) > 1e-4 * bound)).any():
+        raise ValueError("covariances must be symmetric and positive semidefinite: check them")
+    return centres, spreads
+
+
+def _cell_mass(centre: Array, spread: Array, bins: int, chirps: int) -> tuple[Array, Array]:
+    """A Gaussian's share in each cell of the range bins that it reaches."""
+    across = np.arange(bins) - centre[0]
+    rows = np.flatnonzero(np.abs(across) < 6 * math.sqrt(spread[0, 0]))
+    across = across[rows, None]
+    in_row = np.exp(-(across**2) / (2 * spread[0, 0])) / math.sqrt(2 * math.pi * spread[0, 0])
+    # Doppler given the range, summed over its aliases.
+    lean = spread[0, 1] / spread[0, 0]
+    width = max(spread[1, 1] - lean * spread[0, 1], _CELL)
+    along = np.arange(chirps) - chirps // 2 - centre[1] - lean * across
+    along = (along + chirps / 2) % chirps - chirps / 2
+    aliases = np.arange(-3, 4)[:, None, None] * chirps
+    weight = np.exp(-((along + aliases) ** 2) / (2 * width)).sum(axis=0)
+    return rows, in_row * weight / weight.sum(axis=1, keepdims=True)
+
+
+def carry_over(prior: Array | float, detected: Array, p_values: Array, drift: Array) -> Array:
+    """The next frame's prior, by Bayes' rule. Column j moves `drift[j]` range bins.
+
+    The evidence is the p-value, which a high prior does not improve, and never the bare fact
+    of a detection. On noise its likelihood ratio averages one, so a false alarm dies out.
+    """
+    bins, chirps = detected.shape
+    prior = np.clip(np.broadcast_to(prior, detected.shape), FLOOR, 0.99)
+    row, column = np.nonzero(detected | (prior > 2 * FLOOR))
+    before = prior[row, column]
+    against = (1 + _SNR) * p_values[row, column] ** (_SNR / (1 + _SNR))
+    after = before / (before + (1 - before) * against)
+    row = row + np.rint(drift[column]).astype(int)
+    inside = (row >= 0) & (row < bins)
+    moved = np.zeros((bins, chirps))
+    moved[row[inside], column[inside]] = after[inside]
+    moved = ndimage.convolve1d(moved, [0.25, 0.5, 0.25], axis=0, mode="nearest")
+    moved = ndimage.convolve1d(moved, [0.25, 0.5, 0.25], axis=1, mode="wrap")
+    return np.asarray(FLOOR + _SURVIVAL * moved)
