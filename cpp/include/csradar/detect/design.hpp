@@ -1,0 +1,80 @@
+// What the detector knows of a measurement matrix whose columns have one norm. Shared by threads.
+#pragma once
+
+#include "csradar/detect/cells.hpp"
+#include "csradar/operators/partial_fourier.hpp"
+
+namespace csradar::detect {
+
+class Design {
+ public:
+  // Cell lag(i, index) meets cell i with G = value.
+  struct Lag {
+    Index index;
+    std::complex<float> value;
+  };
+  static constexpr int kMaxLags = 12;
+
+  const Operator<float>& op;
+  const Index cells, samples;
+  const double diagonal;  // G_ii, with G = A^H A
+  const double spill;     // the sum of |G_ij|^2 / G_ii over j != i: 1 - gamma for orthogonal rows
+  const bool real;
+  const PartialFourier<float>* const fourier;  // null for any other matrix
+  const fft::Shape shape;
+
+  Design(const Operator<float>& op, double diagonal, double spill, bool real)
+      : op(op),
+        cells(op.cells()),
+        samples(op.samples()),
+        diagonal(diagonal),
+        spill(spill),
+        real(real),
+        fourier(dynamic_cast<const PartialFourier<float>*>(&op)),
+        shape(fourier ? fourier->shape() : fft::Shape{cells}),
+        bend_(std::min((1 - op.compression() * spill / diagonal) / op.compression(), 1.0)) {
+    if (!fourier) return;
+    kernel_ = fourier->kernel();
+    // Sidelobes under a tenth act through their sum alone.
+    const float least = float(0.01 * diagonal * diagonal);
+    for (Index k = 1; k < cells; ++k)
+      if (std::norm(kernel_[k]) > least) lags_.push_back({k, std::conj(kernel_[k])});
+    const auto end = lags_.begin() + std::min<size_t>(lags_.size(), kMaxLags);
+    std::partial_sort(lags_.begin(), end, lags_.end(), [](const Lag& a, const Lag& b) {
+      return std::norm(a.value) > std::norm(b.value);
+    });
+    lags_.erase(end, lags_.end());
+  }
+
+  // The columns are orthogonal, so no cell disturbs another.
+  bool decoupled() const { return spill < 1e-6 * diagonal; }
+
+  // Lambda for an average cell when the shrinkage has divergence rho, from two moments of the
+  // spectrum. It is exact for orthogonal rows and for Gaussian matrices.
+  double coefficient(double density) const {
+    return decoupled() ? diagonal : diagonal - spill * density / slack(density);
+  }
+
+  // -dLambda / drho: the noise per sample that a unit of error in every cell amounts to.
+  double leakage(double density) const {
+    return decoupled() ? 0 : spill / (slack(density) * slack(density));
+  }
+
+  // The strongest sidelobes of a Fourier mask, strongest first.
+  const std::vector<Lag>& lags() const { return lags_; }
+
+  // For a Fourier mask: i - j, wrapped on each axis, and G_ij.
+  Index lag(Index i, Index j) const {
+    return shape.size() > 1 ? fourier->lag(i, j) : i - j + (i < j ? cells : 0);
+  }
+  std::complex<float> coupling(Index i, Index j) const { return kernel_[lag(i, j)]; }
+
+ private:
+  double slack(double density) const { return std::max(1 - bend_ * density, 1e-3); }
+
+  double bend_;
+  Vector<float> kernel_;
+  std::vector<Lag> lags_;
+};
+
+}  // namespace csradar::detect

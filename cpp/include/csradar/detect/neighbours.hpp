@@ -1,0 +1,80 @@
+// Cells that are tied to each other: by a taper, or by a strong sidelobe of the mask.
+#pragma once
+
+#include <cmath>
+
+#include "csradar/detect/design.hpp"
+
+namespace csradar::detect {
+
+// Calls visit(start, stride, length) for each run of cells along an axis that is long enough to
+// have neighbours. Cell start + k is next to cell start + (k + stride) % length.
+template <class Visit>
+void for_runs(const Design& design, size_t axis, Visit visit) {
+  Index stride = 1;
+  for (size_t later = axis + 1; later < design.shape.size(); ++later) stride *= design.shape[later];
+  if (design.shape[axis] < 8) return;
+  const Index length = stride * design.shape[axis];
+  for (Index start = 0; start < design.cells; start += length) visit(start, stride, length);
+}
+
+// Replaces each value by the sum over its cell and the adjacent ones, as for a CFAR's guard cells.
+inline void sum_guard_cells(const Design& design, Eigen::ArrayXf& values, Eigen::ArrayXf& scratch) {
+  for (size_t axis = 0; axis < design.shape.size(); ++axis) {
+    scratch = values;
+    for_runs(design, axis, [&](Index start, Index stride, Index length) {
+      auto to = values.segment(start, length);
+      const auto from = scratch.segment(start, length);
+      to.head(length - stride) += from.tail(length - stride);
+      to.tail(length - stride) += from.head(length - stride);
+      to.head(stride) += from.tail(stride);
+      to.tail(stride) += from.head(stride);
+    });
+  }
+}
+
+// The samples over their effective number, for a taper that was not declared. A taper correlates
+// adjacent cells of g = A^H r, and a smooth one gives a correlation c^(k^2) at a distance of k.
+template <class T>
+double taper_loss(const Design& design, const Signal<T>& g) {
+  const auto width = [](double c2) {
+    const double c8 = c2 * c2 * c2 * c2;
+    return 1 + 2 * (c2 + c8 + c8 * c8 * c2);
+  };
+  const double total = energy(g);
+  double loss = 1;
+  for (size_t axis = 0; axis < design.shape.size() && total > 0; ++axis) {
+    std::complex<double> sum = 0, by_mask = 0;
+    for_runs(design, axis, [&](Index start, Index stride, Index length) {
+      for (Index i = start; i + stride < start + length; ++i)
+        sum += times(get(g, i + stride), std::conj(get(g, i)));
+      if (design.fourier) by_mask = design.coupling(stride, 0);
+    });
+    const double plain = width(std::norm(by_mask / design.diagonal));
+    loss *= std::max(width(std::norm(sum / total)) / plain, 1.0);
+  }
+  return loss;
+}
+
+// Calls visit(j, G_ij / G_ii) for the cells j that are strongly tied to cell i. For a matrix other
+// than a Fourier mask this costs a product with G.
+template <class Visit>
+void for_rivals(const Design& design, Index i, Signal<float>& column, Signal<float>& scratch,
+                Visit visit) {
+  constexpr float kLeastTie = 0.04f;
+  const float scale = float(1 / design.diagonal);
+  if (design.fourier) {
+    for (const Design::Lag& lag : design.lags()) {
+      if (std::norm(lag.value * scale) < kLeastTie) break;
+      visit(design.lag(i, lag.index), std::conj(lag.value) * scale);
+    }
+    return;
+  }
+  zero(column, design.op.packs());
+  set(column, i, std::complex<float>(scale));
+  design.op.gram(column, scratch);
+  for (Index j = 0; j < design.cells; ++j)
+    if (j != i && std::norm(get(column, j)) >= kLeastTie) visit(j, std::conj(get(column, j)));
+}
+
+}  // namespace csradar::detect

@@ -1,0 +1,221 @@
+"""The everyday detector, which holds its false-alarm rate in every cell."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csradar import _checks, _core
+from csradar._results import Array
+from csradar._warnings import AliasWarning, ConvergenceWarning, NotSparseWarning, warn
+from csradar.allocation import ALLOCATIONS, allocate
+from csradar.detectors import laws
+from csradar.detectors.paper import Detection
+from csradar.detectors.survey import level_columns, survey
+from csradar.lasso import MAX_ITER
+from csradar.operators import Frames, as_measurement
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CalibratedDetection(Detection):
+    """What `detect` found: a `Detection` whose `variance` differs from cell to cell, and more.
+
+    Attributes
+    ----------
+    pfa, weights : ndarray
+        Each cell's false-alarm probability, and the weight that it was given in `lasso`.
+    noise_var : float or ndarray
+        The noise power that was given or estimated, per frame.
+    dof : float or ndarray
+        The degrees of freedom of `variance`, per frame. In an empty cell ``|estimate|**2 /
+        variance`` follows F(2, dof), or F(1, dof) for a real problem.
+    reliable : bool or ndarray
+        Per frame, whether `pfa` can be trusted: `converged`, `sparse` and not `aliased`.
+    sparse : bool or ndarray
+        Per frame, whether the samples suffice for the targets.
+    aliased : bool
+        Whether `A` has cells that no frame can tell apart.
+    """
+
+    pfa: Array
+    weights: Array
+    noise_var: Array
+    dof: Array
+    reliable: Array
+    sparse: Array
+    aliased: bool
+
+
+def detect(
+    A: Any,
+    y: ArrayLike,
+    pfa: ArrayLike = 1e-4,
+    prior: ArrayLike | None = None,
+    noise_var: ArrayLike | None = None,
+    allocation: str = "uniform",
+    *,
+    taper: ArrayLike | None = None,
+    max_iter: int = MAX_ITER,
+    threads: int | None = None,
+) -> CalibratedDetection:
+    """Find the occupied cells of ``y = A x + noise``, with false-alarm rate `pfa` in each cell.
+
+    It chooses the weights of the LASSO, debiases each cell with a coefficient and a variance of its
+    own, and sets a threshold that allows for the error of that variance.
+
+    Parameters
+    ----------
+    A : PartialFourier, 2-D array or linear operator
+        The measurement matrix, (M, N). A real `A` with a real `y` is a real problem.
+    y : array_like, shape (..., M)
+        The samples. Leading axes are a batch of frames, each of which is treated alone.
+    pfa : array_like
+        The probability that an empty cell is reported, broadcast to ``(..., *grid)``.
+    prior : array_like, optional
+        The probability that each cell is occupied, broadcast to ``(..., *grid)``. A good prior
+        finds more targets; a wrong one does not spoil `pfa`.
+    noise_var : array_like, optional
+        E|noise|^2 of one sample, broadcast to the batch. By default each frame's is estimated.
+    allocation : {"uniform", "prior"}
+        "prior" spends each frame's expected number of false alarms where targets are likely, which
+        gives the largest total Pd. The result's `pfa` shows each cell's share.
+    taper : array_like, shape (M,), optional
+        The window that `y` has already been multiplied by. `noise_var` is then the power before
+        the window. A smooth window that is not declared is recognised, a little less exactly.
+    max_iter : int
+        The limit on the solver's iterations for one frame.
+    threads : int, optional
+        Threads to share the batch; every core by default. The result does not depend on it.
+
+    Returns
+    -------
+    CalibratedDetection
+
+    Warns
+    -----
+    AliasWarning, NotSparseWarning, ConvergenceWarning
+        Where `pfa` may not hold. The result's `reliable` marks those frames.
+    """
+    result, complaints = detect_quietly(
+        A, y, pfa, prior, noise_var, allocation, taper=taper, max_iter=max_iter, threads=threads
+    )
+    for message, category in complaints:
+        warn(message, category)
+    return result
+
+
+def detect_quietly(
+    A: Any,
+    y: ArrayLike,
+    pfa: ArrayLike = 1e-4,
+    prior: ArrayLike | None = None,
+    noise_var: ArrayLike | None = None,
+    allocation: str = "uniform",
+    *,
+    taper: ArrayLike | None = None,
+    max_iter: int = MAX_ITER,
+    threads: int | None = None,
+) -> tuple[CalibratedDetection, list[tuple[str, type[Warning]]]]:
+    """`detect`, which returns its warnings instead of raising them."""
+    frames = Frames(as_measurement(A), y)
+    rate = _checks.pfa(pfa)
+    rate = frames.per_cell("pfa", rate) if rate.ndim else rate
+    likely = None if prior is None else frames.per_cell("prior", _checks.prior(prior))
+    if _checks.choice("allocation", allocation, ALLOCATIONS) == "prior":
+        if likely is None:
+            raise ValueError("allocation is 'prior', but prior is None: pass a prior")
+        rate = allocate(likely, rate, cell_axes=1)
+    taper_power, taper_loss = _taper(taper, frames.A.shape[0])
+    if noise_var is None:
+        noise = np.full((1, 1), -1.0)
+    else:
+        noise = frames.per_frame("noise_var", _checks.noise_var(noise_var)) * taper_power
+    limits = _checks.integer("max_iter", max_iter), _checks.threads(threads)
+
+    matrix, norms = level_columns(frames.A)
+    facts = survey(matrix)
+    single = matrix._native(True)
+    estimate, lasso, variance, weights, numbers, (sparse, converged) = _core.detect(
+        single if frames.single else matrix._native(False),
+        single,
+        facts.diagonal,
+        facts.spill,
+        frames.real,
+        frames.y,
+        likely,
+        noise,
+        taper_loss,
+        *limits,
+    )
+    if norms is not None:
+        estimate /= norms
+        lasso /= norms
+        variance /= norms**2
+        weights *= norms
+
+    coefficient, density, noise_found, dof = numbers
+    power = np.square(np.abs(estimate), dtype=np.float64)
+    threshold = variance * laws.threshold_factor(rate, dof[:, None], frames.real)
+    result = CalibratedDetection(
+        detected=(power > threshold).reshape(frames.shape),
+        estimate=frames.scenes(estimate),
+        lasso=frames.scenes(lasso),
+        variance=variance.reshape(frames.shape),
+        threshold=threshold.reshape(frames.shape),
+        p_values=laws.p_values(power, variance, dof[:, None], frames.real).reshape(frames.shape),
+        coefficient=frames.summary(coefficient),
+        density=frames.summary(density),
+        converged=frames.summary(converged),
+        pfa=np.broadcast_to(rate.copy(), power.shape).reshape(frames.shape),
+        weights=weights.reshape(frames.shape),
+        noise_var=frames.summary(noise_found / taper_power),
+        dof=frames.summary(dof),
+        reliable=frames.summary(sparse & converged & (not facts.aliases)),
+        sparse=frames.summary(sparse),
+        aliased=bool(facts.aliases),
+    )
+    return result, _complaints(frames, facts.aliases, sparse, converged, noise_var is not None)
+
+
+def _taper(taper: ArrayLike | None, samples: int) -> tuple[float, float]:
+    """The window's mean square, and the samples over their effective number (0 if not known)."""
+    if taper is None:
+        return 1.0, 0.0
+    window = _checks.within("taper", taper, -math.inf, math.inf, "()")
+    if window.shape != (samples,):
+        raise ValueError(
+            f"taper has shape {window.shape}: pass one value for each sample of y, ({samples},)"
+        )
+    if not window.any():
+        raise ValueError("taper is all zero: pass the window that y was multiplied by")
+    power = np.square(window)
+    mean = float(power.mean())
+    return mean, float(np.square(power / mean).mean())
+
+
+def _complaints(
+    frames: Frames, aliases: str, sparse: Array, converged: Array, noise_given: bool
+) -> list[tuple[str, type[Warning]]]:
+    found: list[tuple[str, type[Warning]]] = []
+    if aliases:
+        message = (
+            f"A cannot tell apart {aliases}, so a target in one raises false alarms in the others: "
+            "keep an irregular set of samples, or use fewer cells"
+        )
+        found.append((message, AliasWarning))
+    if not sparse.all():
+        message = (
+            f"in {frames.which(~sparse)} the scene is not sparse enough for {frames.A.shape[0]} "
+            f"samples{', or noise_var is too low' if noise_given else ''}, so pfa may not hold and "
+            "targets may be missed: keep more samples, or pass a sharper prior"
+        )
+        found.append((message, NotSparseWarning))
+    if not converged.all():
+        message = (
+            f"in {frames.which(~converged)} the solver stopped short, so pfa may not hold: "
+            "raise max_iter"
+        )
+        found.append((message, ConvergenceWarning))
+    return found
