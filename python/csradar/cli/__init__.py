@@ -1,15 +1,13 @@
 """The `csradar` command. Each subcommand is a module with an `add_parser`, which sets `run`."""
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module, metadata
-from importlib.util import find_spec
 from typing import Any, NoReturn
 
-from tqdm import tqdm
+from csradar.cli.terminal import drop_stdout, say
 
 _COMMANDS = ("detect", "demo", "reproduce")
 
@@ -35,18 +33,12 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"csradar {_version()}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
-        if find_spec(f"csradar.cli.{name}"):
-            import_module(f"csradar.cli.{name}").add_parser(subparsers)
+        import_module(f"csradar.cli.{name}").add_parser(subparsers)
     return parser
 
 
-def _say(level: str, message: object) -> None:
-    """One line on stderr, clear of any progress bar."""
-    tqdm.write(f"csradar: {level}: {' '.join(str(message).split())}", file=sys.stderr)
-
-
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say("warning", message)
+    say("warning", message)
 
 
 def _run(argv: Sequence[str] | None) -> int:
@@ -67,16 +59,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
-        _say("error", "interrupted")
+        say("error", "interrupted")
         return 130
     except BrokenPipeError:
-        # Python flushes stdout again at exit, and would complain of the same pipe.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        drop_stdout()
         return 141
     except OSError as error:
-        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
     except MemoryError:
-        _say("error", "out of memory: use smaller frames or fewer of them")
+        say("error", "out of memory: use smaller frames or fewer of them")
     except (ValueError, TypeError, ImportError) as error:
-        _say("error", error)
+        say("error", error)
     return 1

@@ -13,7 +13,7 @@ from csradar._results import Array
 from csradar._warnings import DataWarning, warn
 from csradar.io.formats import as_path, format_of
 from csradar.io.output import PathLike
-from csradar.io.stored import FileError, Index, Stored, file_size
+from csradar.io.stored import FileError, Index, Stored, file_size, whole_frames
 
 _BLOCK_BYTES = 2**22
 
@@ -112,19 +112,7 @@ def open_dca1000(
     parts = 1 if real else 2
     slots = max(receivers, 4) if lanes == 4 else receivers  # unused lanes are sent as zeros
     frame_bytes = 2 * parts * chirps * slots * samples
-    frames, spare = divmod(sum(sizes), frame_bytes)
-    layout = f"{chirps} chirps, {receivers} receivers and {samples} samples"
-    if not frames:
-        raise FileError(
-            f"{name} is {'truncated' if spare else 'empty'}: it holds {spare:,} bytes, and one "
-            f"frame of {layout} takes {frame_bytes:,}; check those numbers"
-        )
-    if spare:
-        warn(
-            f"{name} ends in mid-frame: {frames:,} whole frames are kept and {spare:,} bytes left "
-            f"out; if the capture was not cut short, check that a frame has {layout}",
-            DataWarning,
-        )
+    frames = whole_frames(name, sum(sizes), frame_bytes, "bytes")
     dtype = np.dtype(np.float32 if real else np.complex64)
 
     def decode(words: Array, out: Array) -> None:

@@ -64,6 +64,8 @@ def _valid_in_table(table: Table, chirps: int) -> Array:
         return np.asarray(index[keep == 1])
     columns = text.data_columns(table)
     values = table.values(flags or columns)
+    if values.shape[1] == 2 and table.separator == "," and not values[:, 1].any():
+        return values[:, 0]  # whole numbers with a decimal comma: 7,0
     if values.shape == (chirps, 2) and counts(values[:, 0].tolist()):
         return values[:, 1]
     if numbers and not flags and not (len(values) == chirps and np.isin(values, (0, 1)).all()):
@@ -118,7 +120,7 @@ def read_valid(source: str, shape: tuple[int, int, int], decimal: str | None = N
     if flags or (np.isin(values, (0, 1)).all() and values.size > min(2, chirps - 1)):
         for layout in ((1, chirps, 1), (1, chirps, samples), (frames, chirps, 1), shape):
             if values.squeeze().shape == tuple(n for n in layout if n != 1):
-                return values.reshape(layout) == 1
+                return values.reshape(layout).astype(bool)
         raise ValueError(
             f"valid ({source}) has flags of shape {values.shape}: pass one for each of the "
             f"{chirps} chirps, or for each (chirp, sample) of {(chirps, samples)}"

@@ -139,6 +139,8 @@ def _walk(source: _Variable, limit: int, name: str | None = None) -> Iterator[_M
                 for field in fields:
                     yield from _walk(source, end, f"{owner}.{field}")
         elif count and name:  # MATLAB's own workspace for objects has no name
+            if count > end - source.position:
+                raise ValueError(f"shape {shape} is larger than its data")
             dtype = np.dtype(bool if flags & _LOGICAL else _CLASSES[group])
             if flags & _COMPLEX:
                 dtype = np.result_type(dtype, np.complex64)

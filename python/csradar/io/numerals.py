@@ -52,8 +52,8 @@ def number(cell: str, decimal: str = ".") -> float | complex | None:
 
 
 def is_number(cell: str) -> bool:
-    """Whether `cell` is a number with either decimal mark. A lone i or j is taken for a name."""
-    if cell.lower() in ("i", "j", "no") or re.fullmatch(r"[ijIJ]\d+", cell):
+    """Whether `cell` is a number with either decimal mark. `i` and `I1` are taken for names."""
+    if re.fullmatch(r"[ijIJ]\d*", cell):
         return False
     return number(cell) is not None or number(cell, ",") is not None
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from csradar import _checks
 from csradar._results import Array
+from csradar._warnings import DataWarning, warn
 
 Index = tuple[slice, ...]
 
@@ -57,7 +58,9 @@ def as_complex(real: Array, imag: Array) -> Array:
 def complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
     """The names of the real and imaginary fields of a compound type."""
     names = dtype.names or ()
-    if len(names) == 2 and all(dtype[name].kind in "iuf" for name in names):
+    # A damaged header can make the fields overlap, and HDF5 then writes out of bounds.
+    apart = sum(dtype[name].itemsize for name in names) <= dtype.itemsize
+    if len(names) == 2 and apart and all(dtype[name].kind in "iuf" for name in names):
         for real, imag in (names, names[::-1]):
             if real.lower() in _IN_PHASE and imag.lower() in _QUADRATURE:
                 return real, imag
@@ -83,6 +86,24 @@ def truncated(path: str, promised: int, held: int) -> FileError:
         f"{path} is truncated: its header promises {promised:,} bytes of data and it holds "
         f"{max(held, 0):,}; copy or record it again"
     )
+
+
+def whole_frames(name: str, length: int, step: int, unit: str) -> int:
+    """How many frames of `step` a run of `length` holds, with a warning if more is left."""
+    frames, spare = divmod(length, step)
+    check = "check the numbers of chirps, samples and receivers"
+    if not frames:
+        raise FileError(
+            f"{name} is {'truncated' if spare else 'empty'}: it holds {spare:,} {unit}, and one "
+            f"frame takes {step:,}; {check}"
+        )
+    if spare:
+        warn(
+            f"{name} ends in mid-frame, so {spare:,} {unit} after frame {frames - 1:,} are left "
+            f"out: if the capture was not cut short, {check}",
+            DataWarning,
+        )
+    return frames
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csradar._results import Array
+from csradar._warnings import DataWarning, warn
 from csradar.io.numerals import is_number, join_complex, number
 from csradar.io.stored import FileError, file_size
 
@@ -25,8 +26,11 @@ _MARKS = (
 )
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: None, 0x200B: None, 0x1A: None}
+_TYPOGRAPHY |= {0xFEE0 + ord(plain): plain for plain in "0123456789+-.,;"}  # full-width forms
 _NO_VALUE = re.compile(r"#(n/?[av]|[a-z/0]+[!?])|#{4,}(?=\s*[,;\t])|(n/?a|null|none)\b", re.I)
 _COMMENT = re.compile(r"(#+|%+|//|```)\s*")
+_TWO_NAMES = re.compile(r"[^\d,][^,]*,[^,]*[a-z][^,]*", re.I)
+_TITLE = re.compile(r"\d\s+[a-z]+\s+[a-z]{3}|\d{4}-\d\d-|\d ?[kmg]hz|[a-z)\]] ?[:=]", re.I)
 _SET_DECIMAL = "set decimal (--decimal) to '.' or ','"
 
 
@@ -77,8 +81,14 @@ class Table:
 
     def _marks(self, cells: list[str]) -> str:
         """The decimal marks that these cells may use."""
-        if self.decimal or any("," in cell for cell in cells):
-            return self.decimal or ",."
+        if self.decimal:
+            return self.decimal
+        if commas := sum("," in cell for cell in cells):
+            # Nothing groups the thousands of a complex number, and semicolons go with commas.
+            sure = cells[0].endswith(("i", "j", ")")) or (
+                self.separator == ";" and commas == len(cells)
+            )
+            return "," if sure and not any("." in cell for cell in cells) else ",."
         # Semicolons come from locales that write a thousand as 1.000, beside plain integers.
         points = sum("." in cell for cell in cells)
         return ".," if self.separator == ";" and 0 < points < len(cells) else "."
@@ -172,7 +182,7 @@ def _separator(path: str, lines: list[str], comma: str | None) -> str:
     if best not in ", " or not doubt:
         return best
     pairs = [line for line in sample if re.search(r"\d,\d", line) and '"' not in line]
-    if not pairs or any(re.fullmatch(r"[^\d,][^,]*,[^,]*[a-z][^,]*", x, re.I) for x in lines[:9]):
+    if not pairs or any(_TWO_NAMES.fullmatch(line[:200]) for line in lines[:9]):
         return ","
     if comma:
         return "," if comma == "separator" else " "
@@ -203,33 +213,44 @@ def _is_labels(first: list[str], second: list[str]) -> bool:
     )
 
 
+def _is_spoilt(rows: list[Row], index: int) -> bool:
+    """Whether the row above `index` is damaged data, which must not pass for a header."""
+    if not index or rows[index - 1].line != rows[index].line - 1:
+        return False
+    above, cells = rows[index - 1].cells, rows[index].cells
+    words = [cell for cell in above if cell]
+    if _TITLE.search(" ".join(words)) or _is_labels(above, cells):
+        return False
+    if len(above) == len(cells) and any(is_number(word) for word in words if word != "No"):
+        return True
+    under_header = index > 1 and rows[index - 2].line == rows[index].line - 2
+    if under_header and len(cells) == 1 and re.fullmatch(r"[a-z]+ -?[\d.,]+", " ".join(words)):
+        return True
+    return all(re.match(r"[-+(]?\.?\d", word) or _NO_VALUE.match(word) for word in words)
+
+
 def _first_data(rows: list[Row]) -> int:
     """The index of the first row of data, or len(rows)."""
     last = rows[-1].cells
     numeric = [is_number(cell) for cell in last]
-    for index, (line, cells) in enumerate(rows):
+    for index, (_, cells) in enumerate(rows):
         aligned = len(cells) == len(last) and any(numeric)
         kept = [c for i, c in enumerate(cells) if c and (not aligned or numeric[i])]
         if not kept or not all(map(is_number, kept)):
             continue
         if index + 1 < len(rows) and _is_labels(cells, rows[index + 1].cells):
             return index + 1
-        if not index:
-            return index
-        # A spoilt first row must not pass for a header: as data, it gets an error.
-        above = rows[index - 1]
-        words = [cell for cell in above.cells if cell]
-        spoilt = all(re.match(r"[-+(]?\.?\d", c) or _NO_VALUE.match(c) for c in words)
-        spoilt &= not any(re.search(r"\d\s+[a-z]+\s+[a-z]{3}|\d{4}-\d\d-", c, re.I) for c in words)
-        spoilt |= len(above.cells) == len(cells) and any(map(is_number, words))
-        return index - (spoilt and above.line == line - 1 and not _is_labels(above.cells, cells))
+        return index - _is_spoilt(rows, index)
     return len(rows)
 
 
-def _rectangle(path: str, rows: list[Row]) -> list[Row]:
-    """The rows, without separators that trail past the last column."""
-    filled = [max(i for i, cell in enumerate(row.cells, 1) if cell) for row in rows]
-    width = max(filled)
+def _rectangle(path: str, rows: list[Row], header: list[str]) -> list[Row]:
+    """The rows, without separators that trail past the last column with a value or a name."""
+    named = [header] if len(header) == len(rows[0].cells) else []
+    width = max(
+        max((i for i, cell in enumerate(cells, 1) if cell), default=1)
+        for cells in named + [row.cells for row in rows]
+    )
     for before, row in pairwise(rows):
         if (found := min(len(row.cells), width)) != (usual := min(len(before.cells), width)):
             raise FileError(
@@ -243,7 +264,7 @@ def read_table(
     path: str, decimal: str | None = None, comma: str | None = None, ragged: bool = False
 ) -> Table:
     """Cut a text file into cells. With `ragged`, lines of unequal length make one long column."""
-    lines, comments, separator = [], [], None
+    lines, comments, hollow, separator = [], [], [], None
     for at, line in _lines(path, _decode(path)):
         bare = line.strip()
         if declared := re.fullmatch(r'"?sep=(.)"?', line.strip(" "), re.I):
@@ -254,6 +275,8 @@ def read_table(
             comments.append((at, bare[mark.end() :]))
         elif bare.strip(',;|" \t'):
             lines.append((at, line.partition(" # ")[0]))
+        elif bare:
+            hollow.append(at)
     if decimal:
         comma = "decimal" if decimal == "," else "separator"
     rows = []
@@ -267,6 +290,12 @@ def read_table(
         shown = f" (its last line is {lines[-1][1].strip()[:40]!r})" if lines else ""
         raise FileError(f"{path} holds no rows of numbers{shown}: pass a table of numbers")
     above = [(at, line) for at, line in comments + lines[:start] if at < rows[start].line]
+    if gaps := [at for at in hollow if at < rows[-1].line and at > rows[start].line]:
+        warn(
+            f"{path}, line {gaps[0]}: a row of empty cells is skipped, which moves the later rows "
+            "up; if it stands for lost samples, write NaN in it",
+            DataWarning,
+        )
     # Units go first, or `I (V)  Q (V)` would be four names.
     headers = [
         _split(re.sub(r" [(\[][^()\[\],;\t]{0,20}[)\]]", "", line), separator)
@@ -275,4 +304,6 @@ def read_table(
     rows = rows[start:]
     if ragged and len({len(row.cells) for row in rows}) > 1:
         rows = [Row(row.line, [cell]) for row in rows for cell in row.cells if cell]
-    return Table(path, headers, _rectangle(path, rows), separator, decimal)
+    return Table(
+        path, headers, _rectangle(path, rows, headers[0] if headers else []), separator, decimal
+    )

@@ -18,6 +18,7 @@ _POLAR = re.compile(r"\b(phase|angle|arg)\b")
 _COUNTER = re.compile(
     r"|unnamed 0|[iknt]|no|nr|id|idx|row|(time|index|sample|chirp|pulse|range|doppler|bin)[a-z ]*"
 )
+_LONG_RISE = 8
 _LONG_COUNT = 16  # so many samples do not count 0, 1, 2, ... by chance
 
 
@@ -53,7 +54,10 @@ def data_columns(table: Table) -> list[int]:
             return columns[1:]
         first = table.values(columns[:1])[:, 0]
         titled = any(header[columns[0]] for header in headers)
-        if counts(first.tolist()) or (titled and (np.diff(first.real) > 0).all()):
+        # Between spaces the name may be a title's first word, so a short rise proves nothing.
+        titled &= table.separator != " " or len(first) >= _LONG_RISE
+        rising = np.isrealobj(first) and (first[1:] > first[:-1]).all()
+        if rising and (titled or counts(first.tolist())):
             return columns[1:]
     return columns
 
@@ -72,7 +76,7 @@ def _named_pairs(table: Table) -> tuple[list[int], list[int]] | None:
         if real and len(real) == len(imag):
             if max(real + imag) >= table.width:
                 raise FileError(
-                    f"{table.path} has nothing under {header[max(real + imag)]!r}: export it again"
+                    f"{table.path} has fewer columns than its header names: export it again"
                 )
             return real, imag
         lone = [header[i] for i in real + imag if len(words(header[i]).split()) == 1]
@@ -123,7 +127,7 @@ def _samples(table: Table, variable: str | None) -> Array:
     if len(columns) != 2 or np.iscomplexobj(values):
         return values
     for header in names(table)[:1]:
-        first, second = (header[column] for column in columns)
+        first, second = (header[column][:40] for column in columns)
         # Between spaces, two words are as likely to be a title.
         if (first and second and table.separator != " ") or _POLAR.search(words(second)):
             raise FileError(

@@ -1,0 +1,209 @@
+"""`csradar detect`: the targets in a recording."""
+
+import argparse
+import dataclasses
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+import csradar as cr
+from csradar import _codes
+from csradar._results import Array
+from csradar.cli import source, values
+from csradar.cli.report import Report, check_outputs, write_plot
+from csradar.cli.terminal import counted, say
+from csradar.io.masks import read_prior, read_valid
+from csradar.io.recording import CUBE, Recording
+
+_DESCRIPTION = """\
+Find the targets in a recording, also where chirps are missing or spoilt.
+Reads NumPy, MATLAB, HDF5, SigMF, text and TI DCA1000 files."""
+
+_EXAMPLES = """\
+examples:
+  csradar detect frame.npy --valid auto --plot map.png
+  csradar detect frame.mat --variable data.fp --axes samples,chirps --keep 0.5
+  csradar detect sweeps.h5 --gated --carry --json targets.json
+  csradar detect adc_data.bin --chirps 128 --samples 256 --receivers 4 \\
+      --carrier 77GHz --chirp-interval 160us --slope 30MHz/us \\
+      --sample-rate 10Msps --remove-static --csv targets.csv"""
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "detect",
+        help="find the targets in a recording",
+        usage="%(prog)s FILE [FILE ...] [options]",
+        description=_DESCRIPTION,
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="the recording, or a capture's parts in order"
+    )
+    add = parser.add_argument_group("detection").add_argument
+    add("--pfa", type=values.probability, default=1e-4, help="false alarms a cell (default: 1e-4)")
+    add(
+        "--valid",
+        metavar="auto|LIST|FILE",
+        help="the chirps to use: auto leaves out interference, lost packets and NaN; or a list "
+        "from 0, such as 0-31,40; or a file of such numbers or of 0/1 flags",
+    )
+    add("--keep", type=values.share, metavar="SHARE", help="use this share of chirps, at random")
+    add("--seed", type=values.whole(0), default=0, metavar="N", help="for --keep (default: 0)")
+    add("--remove-static", action="store_true", help="leave out static clutter")
+    add("--prior", metavar="FILE", help="each (range, Doppler) cell's probability of a target")
+    add("--carry", action="store_true", help="make each frame's targets the next frame's prior")
+    add(
+        "--allocation",
+        choices=("uniform", "prior"),
+        default="uniform",
+        help="the same pfa in each cell (default), or more of it where the prior is high",
+    )
+    add("--threads", type=values.whole(1), metavar="N", help="default: every core")
+    add = parser.add_argument_group("output").add_argument
+    add("--csv", metavar="FILE", help="write one row a target")
+    add("--json", metavar="FILE", help="write the settings, and each frame's targets")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw the last frame beside its zero-filled FFT: png, svg, pdf",
+    )
+    add("--quiet", action="store_true", help="print no table")
+    source.add_arguments(parser)
+
+
+class _Complaints:
+    """Shows each kind of warning once, however many frames raise it."""
+
+    def __init__(self, frames: int) -> None:
+        self._frames = frames
+        self._counts: Counter[tuple[str, str]] = Counter()
+
+    def add(self, index: int, kind: str, message: str) -> None:
+        # Messages of one kind differ in their numbers; a calibration warning, in its details too.
+        key = (kind, re.sub(r"[^a-z]+", "", message)[:20] if kind == "DataWarning" else "")
+        if not self._counts[key]:
+            say("warning", f"frame {index}: {message}" if self._frames > 1 else message)
+        self._counts[key] += 1
+
+    @contextmanager
+    def watching(self, index: int) -> Iterator[None]:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+        for found in caught:
+            self.add(index, found.category.__name__, str(found.message))
+
+    def finish(self) -> None:
+        if self._frames > 1 and (repeats := self._counts.total() - len(self._counts)):
+            say("warning", f"{counted(repeats, 'more warning')} like that in later frames")
+
+
+def _kept(args: argparse.Namespace, index: int, chirps: int) -> Array:
+    """The chirps that --keep leaves in one frame, whichever other frames are read."""
+    order = np.random.default_rng([args.seed, index]).permutation(chirps)
+    return np.asarray(order < round(args.keep * chirps))
+
+
+def _detect(
+    args: argparse.Namespace, detector: Any, index: int, frame: Array, valid: Any, prior: Any
+) -> tuple[Any, dict[str, int]]:
+    """One frame's result, and how many samples each cause left out."""
+    chirps, _, samples = frame.shape
+    dropped = 0
+    if isinstance(valid, np.ndarray):
+        valid = np.broadcast_to(valid[index % len(valid)], (chirps, samples))
+    if args.keep:
+        kept = _kept(args, index, chirps)[:, None]
+        if isinstance(valid, str):
+            # "auto" takes no mask beside it, but leaves out NaN.
+            frame = np.where(kept[:, None], frame, np.float32("nan"))
+            dropped = samples * int((~kept).sum())
+        else:
+            valid = np.broadcast_to(kept if valid is None else kept & valid, (chirps, samples))
+    result = detector(frame, valid=valid, prior=prior)
+    left_out = Counter(result.left_out) - Counter({"not finite": dropped}) + Counter(valid=dropped)
+    return result, dict(left_out)
+
+
+def _frames(args: argparse.Namespace, recording: Recording, wanted: range) -> Iterator[Array]:
+    for frame in recording.frames(wanted, bool(args.wrap_int16)):
+        if args.wrap_int16 is None and _codes.coding(frame) == "wrapped":
+            raise ValueError(
+                f"{recording.stored.name} looks like signed 16-bit samples saved as unsigned codes "
+                "(0 to 65535): pass --wrap-int16 (wrap_int16=True in Python), or --no-wrap-int16 "
+                "if they are right as they stand"
+            )
+        yield frame
+
+
+def _heading(args: argparse.Namespace, recording: Recording) -> str:
+    kind = "gate" if args.gated else "sample" if recording.is_complex else "real sample"
+    nouns = ("frame", "chirp", "antenna", kind)
+    sizes = ", ".join(counted(n, noun) for n, noun in zip(recording.shape, nouns, strict=True))
+    return f"{recording.stored.name}: {sizes}; pfa {args.pfa:g}"
+
+
+def _settings(args: argparse.Namespace, recording: Recording, radar: Any) -> dict[str, Any]:
+    names = ("files", "variable", "gated", "pfa", "valid", "keep", "seed", "remove_static")
+    settings = {name: getattr(args, name) for name in (*names, "prior", "carry", "allocation")}
+    return settings | {
+        "wrap_int16": bool(args.wrap_int16),
+        "axes": recording.names,
+        "shape": dict(zip(CUBE, recording.shape, strict=True)),
+        "radar": radar and dataclasses.asdict(radar),
+    }
+
+
+def run(args: argparse.Namespace) -> None:
+    """Stream the frames through one detector."""
+    args.gated |= "gate" in (args.axes or "").lower()
+    side_files = [path for path in (args.valid, args.prior) if path]
+    check_outputs(args, args.files + side_files + [path.rpartition(":")[0] for path in side_files])
+    with ExitStack() as stack:
+        recording = stack.enter_context(source.open_recording(args))
+        frames, chirps, _, samples = recording.shape
+        wanted = range(frames)[args.frames or slice(None)]
+        if not wanted:
+            raise ValueError(f"--frames picks no frame: pass a span within 0:{frames}")
+        valid, prior = args.valid, None
+        if valid not in (None, "auto"):
+            valid = read_valid(valid, (frames, chirps, samples), args.decimal)
+        if args.prior is not None:
+            range_bins = samples if args.gated or recording.is_complex else (samples + 1) // 2
+            prior = read_prior(args.prior, (range_bins, chirps), args.decimal)
+        radar = source.radar_parameters(args, samples)
+        options = ("pfa", "carry", "allocation", "gated", "remove_static", "threads")
+        detector = cr.RangeDopplerDetector(radar=radar, **{n: getattr(args, n) for n in options})
+
+        report = Report(args, _settings(args, recording, radar), _heading(args, recording), stack)
+        complaints = _Complaints(len(wanted))
+        numbered = zip(wanted, _frames(args, recording, wanted), strict=True)
+        hidden = None if len(wanted) > 1 else True  # None: shown on a terminal only
+        bar = tqdm(numbered, total=len(wanted), unit="frame", leave=False, disable=hidden)
+        result = None
+        for index, frame in stack.enter_context(bar):
+            try:
+                with complaints.watching(index):
+                    result, left_out = _detect(args, detector, index, frame, valid, prior)
+            except ValueError as error:
+                # With "auto", a frame that is lost altogether must not end a long capture.
+                if args.valid != "auto" or (result is None and index == wanted[-1]):
+                    raise ValueError(f"frame {index}: {error}" if frames > 1 else error) from error
+                complaints.add(index, "skipped", f"skipped, since {error}")
+                report.skip(index, str(error))
+                detector.reset()
+            else:
+                report.add(index, result, left_out)
+        complaints.finish()
+        report.finish()
+        if args.plot:
+            write_plot(args.plot, result)
