@@ -26,11 +26,11 @@ class Frames:
 
     def __init__(self, A: Measurement, y: ArrayLike) -> None:
         given = _checks.numbers("y", y)
-        samples = working_array("y", given, A.shape[0])
         self.A = A
-        self.batch = samples.shape[:-1]
+        self.batch = given.shape[:-1]
         self.shape = self.batch + A.grid
         _checks.size("y", math.prod(self.shape))
+        samples = working_array("y", given, A.shape[0])
         _checks.finite("y", samples, "leave those samples out of y and their rows out of A")
         self.y = samples.reshape(-1, A.shape[0])
         self.single = samples.dtype == np.complex64

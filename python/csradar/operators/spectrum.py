@@ -38,7 +38,7 @@ def spectrum(A: Measurement, design: str = "auto") -> Array:
         matrix = A._matrix()
         law = _eigenvalues(matrix / A._gain)
     if matrix is not None:
-        _check_invariance(matrix / A._gain, law, A._row_orthogonal)
+        _check_invariance(matrix / A._gain, law, A._row_orthogonal, A._real)
     return law
 
 
@@ -57,14 +57,15 @@ def _marchenko_pastur(compression: float, nodes: int = 256) -> Array:
     return np.array([values, density * (min(compression, 1) / density.sum())])
 
 
-def _check_invariance(matrix: Array, law: Array, row_orthogonal: bool) -> None:
+def _check_invariance(matrix: Array, law: Array, row_orthogonal: bool, real: bool) -> None:
     """Warn where A^H A has entries that no random rotation of its spectrum would give."""
     cells = matrix.shape[1]
     mean = law[0] @ law[1]
-    scatter = np.sqrt(2 * max(law[0] ** 2 @ law[1] - mean**2, 0) / cells)
-    limit = 7 * scatter + 0.05 * mean
+    scatter = np.sqrt(max(law[0] ** 2 @ law[1] - mean**2, 0) / cells)
+    # Chance reaches this in one entry of 1e10; a real diagonal scatters most.
+    limit = (7 if real else 5) * scatter + 0.05 * mean
     norms = np.einsum("ij,ij->j", matrix.conj(), matrix).real
-    if np.abs(norms - mean).max() > limit:
+    if np.abs(norms - mean).max() > np.sqrt(2) * limit:
         cause = "its columns differ in norm: scale them alike"
     elif not row_orthogonal and _coherence(matrix) > limit:
         cause = "some of its columns are strongly correlated: use a coarser grid"

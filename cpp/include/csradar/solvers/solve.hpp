@@ -17,11 +17,11 @@ Outcome solve(Problem<T>& problem, Method method, Stop stop, Pulse& pulse) {
   if (method == Method::kCoordinateDescent) return CoordinateDescent<T>(problem).run(stop, pulse);
   if (method == Method::kAuto) {
     // The quick methods can crawl on a degenerate problem; FISTA then takes over.
-    const Stop trial{stop.tol, std::min<Index>(stop.max_iter, 1000)};
+    const auto trial = [&](Index most) { return Stop{stop.tol, std::min(stop.max_iter, most)}; };
     if (problem.op.matrix())
-      first = CoordinateDescent<T>(problem).run(trial, pulse);
+      first = CoordinateDescent<T>(problem).run(trial(1000), pulse);
     else if (problem.op.row_orthogonal())
-      first = Splitting<T>(problem).run(trial, pulse);
+      first = Splitting<T>(problem).run(trial(250), pulse);
     if (first.converged || first.iterations == stop.max_iter) return first;
   }
   Outcome second = fista(problem, {stop.tol, stop.max_iter - first.iterations}, pulse);

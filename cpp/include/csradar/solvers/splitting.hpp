@@ -1,9 +1,10 @@
 // Relaxed Douglas-Rachford splitting (ADMM) for row-orthogonal operators.
 //
 // Where G is a projection, (G + c)^-1 costs one product with G, as a gradient step does. The state
-// is z = x + g / c, and x is z shrunk by w / c. The best c is near the debiasing coefficient, so c
-// follows that. It is small while strong returns are unexplained, which acts as a continuation in
-// the weights. After a while c is held, and with a fixed c the method converges from any state.
+// is z = x + g / c, and x is z shrunk by w / c. The best c is near the smallest singular value of
+// the active columns, which follows from their density. So c is small while strong returns are
+// unexplained, which acts as a continuation in the weights. After a while c is held, and with a
+// fixed c the method converges from any state.
 #pragma once
 
 #include "csradar/fixed_point.hpp"
@@ -22,18 +23,19 @@ class Splitting {
   Outcome run(Stop stop, Pulse& pulse) {
     start();
     // A step of this size should leave x within the tolerance; a failed check corrects that.
-    double target = 2 * stop.tol * problem_.weight_scale;
+    double target = 3 * stop.tol * problem_.weight_scale;
     int failures = 0;
     for (Index iteration = 1; iteration <= stop.max_iter; ++iteration) {
       pulse.beat(problem_.op.cells());
       problem_.op.gram(problem_.g, problem_.scratch);
-      const auto [step, density] = advance();
+      // Full reflections are quickest on the slow modes; a plain step removes those they flip.
+      const auto [step, density] = advance(iteration % 4 ? 2 : 1);
       if (!(step > target)) {
         const Outcome outcome = finish(iteration, stop.tol);
         if (outcome.converged || ++failures == 4) return outcome;
         target = step * std::min(stop.tol / outcome.optimality, 0.9);
         reflect(c_);
-      } else if (iteration <= kAdaptive && iteration % 2 == 0) {
+      } else if (iteration <= kAdaptive) {
         adapt(density);
       }
     }
@@ -52,7 +54,7 @@ class Splitting {
       const double rms = std::sqrt(energy(q.b) / q.op.cells());
       c_ = gamma * std::clamp(q.weight_scale / rms, kSmallest, 1.0);
     } else {
-      reach = c_ = std::max(fixed_point(q, Spectrum::flat(gamma)).coefficient, gamma / 10);
+      reach = c_ = std::max(best_c(Divergence<T>(q, false)(gamma)), gamma / 10);
     }
     z_.resize(q.x.size());
     keep_.resize(q.x.size());
@@ -78,33 +80,40 @@ class Splitting {
   }
 
   // The rest of an iteration, in one pass. Returns its largest step, and rho at the new x.
-  std::pair<double, double> advance() {
-    // Relaxation speeds up the slow modes but leaves others that fall by |1 - relaxation|.
-    const double relaxation = 1.7;
+  std::pair<double, double> advance(int relaxation) {
     const P nothing = P::all(0), one = P::all(1), alpha = P::all(T(relaxation));
     const P damp = P::all(T(1 / (1 + c_))), scale = P::all(T(1 / c_));
     ComplexPack<T>*work = problem_.g.data(), *z = z_.data();
     const ComplexPack<T>* b = problem_.b.data();
     const P* w = problem_.w.data();
     P *keep = keep_.data(), worst = nothing, density = nothing;
-    for (size_t p = 0, packs = z_.size(); p < packs; ++p) {
-      const auto step = (b[p] - work[p]) * damp + z[p] * (keep[p] - one);
-      const auto next = z[p] + step * alpha;
-      const P kept = shrinkage(next, w[p] * scale);
-      worst = max(worst, step.norm());
+    // The square root and the division trail the update, so that their latency is hidden.
+    constexpr size_t kLag = 4;
+    for (size_t p = 0, packs = z_.size(); p < packs + kLag; ++p) {
+      if (p < packs) {
+        const auto step = (b[p] - work[p]) * damp + z[p] * (keep[p] - one);
+        worst = max(worst, step.norm());
+        z[p] = z[p] + step * alpha;
+      }
+      if (p < kLag) continue;
+      const size_t q = p - kLag;
+      const auto value = z[q];
+      const P kept = keep[q] = shrinkage(value, w[q] * scale);
       density = density + if_greater(kept, nothing, one + kept, nothing);
-      z[p] = next;
-      keep[p] = kept;
-      work[p] = next * (kept + kept - one);
+      work[q] = value * (kept + kept - one);
     }
     return {std::sqrt(worst.largest()), density.sum() / (2.0 * problem_.op.cells())};
   }
 
   void adapt(double density) {
-    const double gamma = problem_.op.compression();
-    const double wanted = gamma >= 1 ? 1 : (gamma - density) / std::max(1 - density, 1e-9);
-    const double ratio = std::clamp(wanted / c_, 0.25, 4.0);
-    if (std::abs(ratio - 1) > 0.15) reflect(std::max(c_ * std::sqrt(ratio), kSmallest));
+    const double ratio = std::clamp(best_c(density) / c_, 0.25, 4.0);
+    if (std::abs(ratio - 1) > 0.2) reflect(std::max(c_ * std::sqrt(ratio), kSmallest));
+  }
+
+  // The lower edge of the Jacobi law, a little raised because the phases have curvature too.
+  double best_c(double density) const {
+    const double gamma = problem_.op.compression(), rho = std::min(density, 0.99);
+    return 1.3 * (std::sqrt(gamma * (1 - rho)) - std::sqrt(rho * (1 - gamma)));
   }
 
   Outcome finish(Index iterations, double tol) {

@@ -1,0 +1,68 @@
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import csradar as cr
+from csradar import _core
+from support import gaussian, random_fourier, sparse_problem
+
+
+@pytest.mark.parametrize("shape", [128, 101])
+def test_one_fresh_operator_under_many_python_threads(shape):
+    A, _, y, w = sparse_problem(0, shape, (64,))
+    fresh = cr.PartialFourier(shape, A.rows)
+    with ThreadPoolExecutor(8) as pool:
+        found = list(pool.map(lambda frame: cr.dwld(fresh, frame, w, 0.01, 0.01).estimate, y))
+    np.testing.assert_array_equal(found, cr.dwld(A, y, w, 0.01, 0.01).estimate)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize(
+    "start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
+def test_in_child_processes_after_threads_have_run(start):
+    A, _, y, w = sparse_problem(1, frames=(8,))
+    expected = cr.weighted_lasso(A, y, w, threads=2)
+    with multiprocessing.get_context(start).Pool(1) as pool:
+        found = pool.apply_async(cr.weighted_lasso, (A, y, w), {"threads": 2}).get(120)
+    np.testing.assert_array_equal(found.x, expected.x)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("method", ["auto", "fista", "cd"])
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_an_endless_solve(method, threads):
+    rng = np.random.default_rng(2)
+    A, y = random_fourier(rng, 512), gaussian(rng, 2, 256)
+    y[0] = 0  # so that one thread is left waiting for the other
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    # The timer is a Python thread: it can only fire if the solver has released the GIL.
+    timer = threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT))
+    try:
+        timer.start()
+        with pytest.raises(KeyboardInterrupt):
+            cr.weighted_lasso(A, y, 0.5, method, tol=0, max_iter=10**12, threads=threads)
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)
+
+
+def chosen_build(setting):
+    code = "from csradar import _core; print(_core.SIMD, _core.Plan64.__module__)"
+    environment = {**os.environ, "CSRADAR_SIMD": setting}
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+
+def test_the_environment_picks_the_build():
+    best = "avx2" if _core.cpu_has_avx2() else "portable"
+    assert chosen_build("").stdout.split() == [best, f"csradar._core._{best}"]
+    assert chosen_build("portable").stdout.split() == ["portable", "csradar._core._portable"]
+    assert "CSRADAR_SIMD is 'sse9'" in chosen_build("sse9").stderr
