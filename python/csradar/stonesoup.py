@@ -21,7 +21,7 @@ __all__ = ["detections", "prior"]
 
 # Error in bins of a position interpolated under a Hann taper: its variance is about
 # _SPREAD / SNR, and never under that of a target which is not quite a point.
-_SPREAD, _LEAST = 0.7, 0.05**2
+_SPREAD, _LEAST = 0.35, 0.03**2
 
 
 def _stonesoup(name: str) -> Any:

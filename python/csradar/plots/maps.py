@@ -33,9 +33,7 @@ def range_doppler(result: RangeDopplerMap, axes: Any = None) -> Any:
         raise ValueError("axes must be two Matplotlib axes: pass plt.subplots(1, 2)[1], or None")
     left, right = axes
     floor = float(np.median(result.variance)) or 1.0
-    # Zeros scale a target by the share of chirps in use; undo that, so that peaks match.
-    plain = result.zero_filled / result.valid.any(axis=1).mean() ** 2
-    images = [decibels(power / floor) for power in (plain, result.power)]
+    images = [decibels(power / floor) for power in (result.zero_filled, result.power)]
     scale = {"vmin": 0, "vmax": max(float(images[1].max()), 20)}
     step = _steps(result)
     extent = (*_edges(result.velocities, step[1]), *_edges(result.ranges, step[0]))

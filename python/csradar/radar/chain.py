@@ -1,7 +1,5 @@
 """The detector for frames of chirps: one sparse Doppler problem for each range bin and antenna."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,16 +8,13 @@ from csradar._results import Array
 from csradar._warnings import warn
 from csradar.allocation import ALLOCATIONS, allocate
 from csradar.radar import doppler
-from csradar.radar.frames import Profiles, range_profiles
+from csradar.radar.frames import range_profiles
 from csradar.radar.parameters import RadarParameters, checked
 from csradar.radar.priors import FLOOR, carry_over
-from csradar.radar.result import RangeDopplerMap
-from csradar.radar.targets import locate
+from csradar.radar.result import RangeDopplerMap, assemble, regrid
 
 # The most that allocation gives one cell. Nearer to 1, a track's own gate would confirm it.
 _HIGHEST_PFA = 0.02
-
-_NOTCH = 1.5  # Doppler bins either side of zero: a static return's three cells
 
 
 def range_doppler(
@@ -135,13 +130,16 @@ class RangeDopplerDetector:
         profiles = range_profiles(frame, valid, self._gated, self._remove_static)
         shape = profiles.values.shape[2], len(profiles.valid)
         likely = self._prior(prior, shape)
-        pfa = _checks.broadcast("pfa", self._pfa, shape)
-        if self._allocate and likely is not None:
+        # Where the valid chirps span only part of the frame, the Doppler bins are fewer and wider.
+        solved = len(profiles.valid[profiles.span])
+        pfa = regrid(_checks.broadcast("pfa", self._pfa, shape), solved)
+        guide = None if likely is None else regrid(likely, solved)
+        if self._allocate and guide is not None:
             top = min(max(_HIGHEST_PFA, 10 * float(self._pfa.max())), 1)
-            pfa = top * allocate(likely, pfa / top)
+            pfa = top * allocate(guide, pfa / top)
 
-        cells = doppler.solve(profiles, likely, self._threads)
-        result = self._result(profiles, cells, pfa)
+        cells = doppler.solve(profiles, guide, self._threads)
+        result = assemble(profiles, cells, pfa, self._radar, self._remove_static)
         if self._carry:
             before = FLOOR if likely is None else likely
             self.prior = carry_over(before, result.detected, result.p_values, self._drift(result))
@@ -168,45 +166,3 @@ class RangeDopplerDetector:
             return np.zeros(len(result.velocities))
         step = self._radar.range_step(result.valid.shape[1])
         return result.velocities * (self._radar.frame_interval / step)
-
-    def _result(self, profiles: Profiles, cells: doppler.Cells, pfa: Array) -> RangeDopplerMap:
-        bins, chirps = pfa.shape
-        ranges, velocities = np.arange(float(bins)), np.arange(float(chirps)) - chirps // 2
-        detected = cells.p_values < pfa
-        row, column, at, speed = locate(
-            detected, cells.power, cells.variance, pfa, cells.estimate, profiles.sampling
-        )
-        columns: dict[str, Any] = {
-            "range_bin": at,
-            "doppler_bin": speed,
-            "snr_db": 10 * np.log10(cells.power[row, column] / cells.variance[row, column]),
-            "p_value": cells.p_values[row, column],
-            "reliable": cells.reliable[row],
-        }
-        order = np.argsort(-columns["snr_db"], kind="stable")
-        if self._remove_static:
-            notch = np.abs(velocities) < _NOTCH
-            detected[:, notch] = False
-            order = order[~notch[column[order]]]
-        if (radar := self._radar) is not None:
-            metres, rate = radar.range_step(profiles.valid.shape[1]), radar.velocity_step(chirps)
-            columns |= {"range": radar.first_gate + metres * at, "velocity": rate * speed}
-            ranges, velocities = radar.first_gate + metres * ranges, rate * velocities
-        targets = np.empty(len(row), [(name, values.dtype) for name, values in columns.items()])
-        for name, values in columns.items():
-            targets[name] = values
-        return RangeDopplerMap(
-            targets=targets[order].view(np.recarray),
-            detected=detected,
-            p_values=cells.p_values,
-            power=cells.power * profiles.unit**2,
-            variance=cells.variance * profiles.unit**2,
-            pfa=pfa,
-            reliable=cells.reliable,
-            valid=profiles.valid,
-            left_out=profiles.left_out,
-            ranges=ranges,
-            velocities=velocities,
-            radar=self._radar,
-            _profiles=profiles,
-        )

@@ -20,7 +20,7 @@ _CAUSES: dict[str, tuple[str, type[Warning]]] = {
         AliasWarning,
     ),
     "gap": (
-        "nearly every chirp lacks the same run of samples, which spreads strong returns over range",
+        "most chirps lack the same samples, which spreads strong returns over range",
         CalibrationWarning,
     ),
     "few": (f"fewer than {MIN_CHIRPS} pulses are valid", CalibrationWarning),
@@ -44,19 +44,20 @@ class Cells:
 def solve(profiles: Profiles, prior: Array | None, threads: int) -> Cells:
     """Detect along Doppler in every range bin, and join the antennas."""
     _, count, bins = profiles.values.shape
-    chirps = len(profiles.valid)
+    valid = profiles.valid[profiles.span]
+    chirps = len(valid)
     shape = count, bins, chirps
     estimate = np.zeros(shape, profiles.values.dtype)
     variance, p_values = np.zeros(shape), np.ones(shape)
     independent = np.ones(bins)
     faults = {cause: np.zeros(bins, bool) for cause in _CAUSES}
-    faults["gap"][:] = profiles.gap
-    used = np.asarray(profiles.valid.any(axis=1))
-    for mask, where in _groups(profiles, used):
+    faults["gap"][:] = profiles.doubtful
+    used = np.asarray(valid.any(axis=1))
+    for mask, where in _groups(valid, used, profiles.sampling == "gated"):
         if np.count_nonzero(mask) < MIN_CHIRPS:
             faults["few"][where] = True
             continue
-        operator, taper = _plan(mask.tobytes())
+        operator, taper = _plan(mask.tobytes()), hann(chirps)[mask]
         y = profiles.values[:, :, where]
         y = (y if mask[used].all() else y[mask[used]]).transpose(1, 2, 0)
         likely = None if prior is None else np.fft.ifftshift(prior[where], axes=1)
@@ -81,18 +82,17 @@ def solve(profiles: Profiles, prior: Array | None, threads: int) -> Cells:
     )
 
 
-def _groups(profiles: Profiles, used: Array) -> list[tuple[Array, slice | Array]]:
+def _groups(valid: Array, used: Array, gated: bool) -> list[tuple[Array, slice | Array]]:
     """Each mask over the chirps, with the range bins that have it. Only gates can differ."""
-    if profiles.sampling != "gated" or profiles.valid[used].all():
+    if not gated or valid[used].all():
         return [(used, slice(None))]
-    masks, which = np.unique(profiles.valid.T, axis=0, return_inverse=True)
+    masks, which = np.unique(valid.T, axis=0, return_inverse=True)
     return [(mask, np.flatnonzero(which.ravel() == k)) for k, mask in enumerate(masks)]
 
 
 @lru_cache(maxsize=16)
-def _plan(mask: bytes) -> tuple[PartialFourier, Array]:
-    kept = np.frombuffer(mask, bool)
-    return PartialFourier(len(kept), kept, inverse=True), hann(len(kept))[kept]
+def _plan(mask: bytes) -> PartialFourier:
+    return PartialFourier(len(mask), np.frombuffer(mask, bool), inverse=True)
 
 
 def _centre(source: Array, target: Array, where: slice | Array) -> None:

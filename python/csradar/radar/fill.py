@@ -5,12 +5,13 @@ A chirp alone will not do: static clutter fills every range bin, and is sparse o
 
 import numpy as np
 import scipy.fft
+from scipy.special import gammainccinv
 
 from csradar._results import Array
 
-# Cells under this many times the noise power stay out of the fit. Noise that entered it would
-# come back through the filled samples, and raise the false-alarm rate.
-_LEVEL = 10.0
+# The chance that a cell of noise enters the fit. It would come back through the filled samples,
+# and raise the false-alarm rate.
+_ADMITTED = 1e-9
 _DESCENT = 0.5  # of the threshold on power, each round
 _SETTLED = 0.02  # the last round's largest change of a cell, over the noise power
 _ROUNDS = 300
@@ -26,6 +27,8 @@ def sparse_fit(tapered: Array, good: Array) -> Array:
     fit = ahead = np.zeros(tapered.shape, np.result_type(tapered, np.complex64))
     cells: Array | float = 0.0
     level, speed = np.inf, 0
+    rare, middle = gammainccinv(tapered.shape[1], [_ADMITTED, 0.5])
+    margin = max(float(rare / middle), 12)  # no less: the floor varies with range
     whole = bool(good.all())
     for _ in range(_ROUNDS):
         spectrum = scipy.fft.fft2(np.where(good, tapered, ahead), axes=(0, 2))
@@ -34,8 +37,8 @@ def sparse_fit(tapered: Array, good: Array) -> Array:
         if peak == 0:
             break
         # Bounded below, so that a frame without noise settles too.
-        noise = max(_median(power) / np.log(2), 1e-11 * peak)
-        floor = _LEVEL * noise
+        noise = max(_median(power), 1e-11 * peak)
+        floor = margin * noise
         level = floor if whole else max(floor, _DESCENT * min(level, peak))
         # Continuous at the threshold, which momentum needs, and without bias far above it.
         spectrum *= 1 - (level / np.maximum(power, level)) ** 2

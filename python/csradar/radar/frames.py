@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import scipy.fft
@@ -13,23 +14,25 @@ from csradar._warnings import DataWarning, warn
 from csradar.radar import masks
 from csradar.radar.fill import sparse_fit
 from csradar.radar.taper import hann
-from csradar.radar.targets import Sampling
+
+Sampling = Literal["complex", "real", "gated"]
 
 MIN_CHIRPS = 4
 MAX_SAMPLES = 2**26
-_MOST_FILLED = 0.5  # of a chirp's tapered energy
+_LEAST_KEPT = 0.3  # of the best chirp's valid samples: a chirp with fewer is dropped, not filled
 
 
 @dataclass(frozen=True)
 class Profiles:
     """`values` is (chirps in use, antennas, range bins), tapered on both axes, over `unit`.
 
-    `gap` tells that a run of samples is missing from too many chirps to be filled well.
+    Slow time is the chirps in `span`. `doubtful` tells that the filled samples may be wrong.
     """
 
     values: Array
     unit: float
-    gap: bool
+    span: slice
+    doubtful: bool
     valid: Array
     left_out: dict[str, int]
     sampling: Sampling
@@ -42,29 +45,32 @@ def range_profiles(
     cube = _cube(frame)
     chirps, _, samples = cube.shape
     good, left_out, cube = _usable(cube, valid, gated)
-    slow, fast = hann(chirps), np.ones(samples) if gated else hann(samples)
-    used = good.any(axis=1)
+    fast = np.ones(samples) if gated else hann(samples)
+    used = np.asarray(good.any(axis=1))
     partial = not good[used].all()
     if partial and not gated:
-        used = ~good @ fast**2 <= _MOST_FILLED * (fast @ fast)
+        kept = good.sum(axis=1)
+        used = kept >= _LEAST_KEPT * kept.max()
         left_out["rest of chirp"] = int(np.count_nonzero(good[~used]))
         good[~used] = False
     if (count := np.count_nonzero(used)) < MIN_CHIRPS:
         raise ValueError(
             f"valid leaves {count} usable chirps of {chirps}, too few to estimate the noise: "
-            f"at least {MIN_CHIRPS} must be mostly valid"
+            f"keep at least {MIN_CHIRPS}"
         )
 
     values = np.where(good[used, None], cube[used], 0) if partial else cube[used]
     # Near one, powers of the samples stay within single precision; a power of two loses nothing.
     unit = 2.0 ** round(math.log2(_checked_peak(values, cube, good, gated) or 1))
-    taper = np.outer(slow[used], fast)[:, None].astype(values.real.dtype)
+    span = _span(used)
+    slow = hann(len(used[span]))[used[span]]
+    taper = np.outer(slow, fast)[:, None].astype(values.real.dtype)
     values *= taper * (1 / unit)
     mend = not gated and not good[used].all()
     if mend:
         whole = np.zeros(cube.shape, values.dtype)
         whole[used] = values
-        values = np.where(good[used, None], values, sparse_fit(whole, good)[used])
+        values = np.where(good[used, None], values, sparse_fit(whole[span], good[span])[used[span]])
     if remove_static:
         taper *= good[used, None] if gated else 1
         values -= taper * ((taper * values).sum(axis=0) / np.maximum((taper**2).sum(axis=0), 1e-30))
@@ -75,7 +81,8 @@ def range_profiles(
         values = scipy.fft.rfft(values, norm="ortho")[..., : (samples + 1) // 2]
     values = values.astype(np.result_type(values, np.complex64), copy=False)
     left_out = {cause: n for cause, n in left_out.items() if n}
-    return Profiles(values, unit, mend and _has_gap(good[used], fast), good, left_out, sampling)
+    doubtful = mend and _hard_to_fill(good[used], slow, fast)
+    return Profiles(values, unit, span, doubtful, good, left_out, sampling)
 
 
 def _cube(frame: ArrayLike) -> Array:
@@ -148,8 +155,20 @@ def _checked_peak(values: Array, cube: Array, good: Array, gated: bool) -> float
     return peak
 
 
-def _has_gap(good: Array, taper: Array) -> bool:
-    """Whether most chirps lack the same three or more samples in a row, where the taper is high."""
-    missing = good.mean(axis=0) < 0.15
+def _span(used: Array) -> slice:
+    """All chirps, or those from the first to the last in use if that is well short of all.
+
+    A taper over the whole frame would then be cut off, and spread every target over Doppler.
+    """
+    first, last = np.flatnonzero(used)[[0, -1]]
+    return slice(None) if last + 1 - first > 0.85 * len(used) else slice(first, last + 1)
+
+
+def _hard_to_fill(good: Array, slow: Array, fast: Array) -> bool:
+    """Whether most chirps lack the same samples: a run where the taper is high, or a comb."""
+    missing = slow**2 @ good < 0.35 * (slow @ slow)
     run = missing[:-2] & missing[1:-1] & missing[2:]
-    return bool(run @ taper[1:-1] ** 2 > 0.005 * (taper @ taper))
+    if run @ fast[1:-1] ** 2 > 0.005 * (fast @ fast):
+        return True
+    kernel = np.abs(scipy.fft.rfft2(good * fast))
+    return bool(kernel[:, 2:].max(initial=0) > 0.7 * kernel[0, 0])

@@ -54,12 +54,13 @@ def damage(frame: Array, gated: bool) -> dict[str, Array]:
     power = (np.abs(moving) ** 2).mean(axis=1)
     excess = power / (level * _usual_power(moving, power, good, gated))
     bursts = _bursts(excess, gated) & good
-    if not gated and min(good.shape) >= 16 and (good & ~bursts).any():
-        bursts |= _bursts(_misfit(moving, good & ~bursts) / level, gated) & good
+    if not gated and min(good.shape) >= 16:
+        bursts |= _faint_bursts(moving, good & ~bursts, level)
 
     start_up = np.zeros_like(good)
     energy = excess.sum(axis=1) / np.maximum(good.sum(axis=1), 1)
-    if bursts[0].any() or energy[0] > 4 * np.quantile(energy[1:], 0.9):
+    opening = bursts[0] if gated else bursts[0, : 1 + good.shape[1] // 16]
+    if opening.any() or energy[0] > 4 * np.quantile(energy[1:], 0.9):
         start_up[0] = good[0]
     return found | {"start-up": start_up, "interference": bursts & ~start_up}
 
@@ -111,16 +112,28 @@ def _usual_power(moving: Array, power: Array, good: Array, gated: bool) -> Array
     return np.asarray(np.maximum(columns, usual))
 
 
+def _faint_bursts(moving: Array, good: Array, level: float) -> Array:
+    """Bursts that strong echoes hide. They spoil the first fit, so it is made again without."""
+    bursts = np.zeros_like(good)
+    for _ in range(3):
+        if not (good & ~bursts).any():
+            break
+        last, bursts = bursts, _bursts(_misfit(moving, good & ~bursts) / level, False) & good
+        if np.array_equal(bursts, last):
+            break
+    return bursts
+
+
 def _misfit(moving: Array, good: Array) -> Array:
-    """Power left once the strong echoes are out, over its median: it shows fainter bursts."""
+    """Power left once the strong echoes are out, over its median."""
     taper = np.outer(hann(good.shape[0]), hann(good.shape[1]))
     tapered = moving * taper[:, None, :]
     left = (np.abs(tapered - sparse_fit(tapered, good)) ** 2).mean(axis=1)
-    # The fit's own error is not tapered, so it sets the scale near the frame's edges.
-    scale = taper**2 + 0.03
+    # Only the scale is freed of the taper. Near the edges a burst does little harm, and the fit's
+    # own error is largest.
     usual = np.median((left / taper**2)[good & (taper >= 0.3 * taper[good].max())])
     echoes = (np.abs(moving) ** 2).mean(axis=1)[good].mean()
-    return np.asarray(left / (scale * max(usual, 1e-4 * echoes, 1e-12)))
+    return np.asarray(left / max(usual, 1e-4 * echoes, 1e-12))
 
 
 def _bursts(excess: Array, gated: bool) -> Array:

@@ -1,92 +1,90 @@
 """From detected cells to one position a target."""
 
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from csradar._results import Array
+from csradar.radar.doppler import Cells
+from csradar.radar.frames import Sampling
 from csradar.radar.taper import envelope, hann, offset
 
-Sampling = Literal["complex", "real", "gated"]
+Found = tuple[Array, Array, Array, Array]  # row, column, and both with their fractions
 
+_STEPS = np.mgrid[-1:2, -1:2].reshape(2, 9, 1)  # to a cell itself and its neighbours
 _SOURCES = 256  # the strongest peaks, whose sidelobes are looked for
 _SEAM = np.arange(-3, 3)  # the range bins where a complex FFT's two ends meet
 _TONES = np.arange(-50, 31) / 20  # candidate positions there
 
 
-def locate(
-    detected: Array, power: Array, variance: Array, pfa: Array, estimate: Array, sampling: Sampling
-) -> tuple[Array, Array, Array, Array]:
-    """Each target's cell (row, column) and its fractional (range bin, signed Doppler bin).
-
-    The maps are (range bin, centred Doppler bin); `estimate` has antennas in front.
-    """
+def locate(detected: Array, pfa: Array, cells: Cells, sampling: Sampling) -> Found:
+    """Each target's cell (row, column) and its fractional (range bin, signed Doppler bin)."""
+    power, antennas = cells.power, len(cells.estimate)
     bins, chirps = power.shape
     row, column = _peaks(detected, power, wrap=sampling == "complex")
     position = row + _range_offset(power, row, column, sampling)
     doppler = column + _doppler_offset(power, row, column)
+    found = row, column, position, doppler
 
-    level = special.gammainccinv(len(estimate), pfa[row, column]) / len(estimate)
-    peak, noise = power[row, column], variance[row, column]
-    leak = _leakage(peak, noise, position, doppler, row, column, power.shape, sampling)
+    level = special.gammainccinv(antennas, pfa[row, column]) / antennas
+    peak, noise = power[row, column], cells.variance[row, column]
+    leak = _leakage(found, cells, sampling)
     keep = (leak**2 < 0.1 * noise) | (np.sqrt(peak) - leak > np.sqrt(level * noise))
-    row, column, position, doppler = row[keep], column[keep], position[keep], doppler[keep]
+    keep &= peak > np.finfo(cells.estimate.dtype).eps ** 2 * peak.max(initial=0)  # not rounding
+    found = row[keep], column[keep], position[keep], doppler[keep]
 
     if sampling == "complex" and bins >= 2 * len(_SEAM):
-        row, column, position, doppler = _split_seam(
-            row, column, position, doppler, detected, power, variance, estimate
-        )
+        found = _split_seam(found, detected, cells)
+    row, column, position, doppler = found
     signed = (doppler - chirps // 2 + chirps / 2) % chirps - chirps / 2
     return row, column, np.maximum(position, 0), signed
 
 
 def _peaks(detected: Array, power: Array, wrap: bool) -> tuple[Array, Array]:
-    """Detected cells with no stronger detected neighbour, strongest first."""
+    """The strongest detected cell on each hill of `power`, strongest first."""
     bins, chirps = power.shape
+    flat = power.ravel()
     cells = np.flatnonzero(detected)
-    rows = cells // chirps + np.array([-1, -1, -1, 0, 0, 1, 1, 1])[:, None]
-    columns = (cells + np.array([-1, 0, 1, -1, 1, -1, 0, 1])[:, None]) % chirps
-    around = (rows % bins if wrap else np.clip(rows, 0, bins - 1)) * chirps + columns
-    own, other = power.ravel()[cells], power.ravel()[around]
-    beaten = detected.ravel()[around] & ((other > own) | ((other == own) & (around < cells)))
-    top = ~beaten.any(axis=0)
-    return np.divmod(cells[top][np.argsort(-own[top], kind="stable")], chirps)
+    cells = cells[np.argsort(-flat[cells], kind="stable")]
+    summits, climbing = cells.copy(), np.arange(len(cells))
+    while climbing.size:
+        here = summits[climbing]
+        rows = here // chirps + _STEPS[0]
+        rows = rows % bins if wrap else np.clip(rows, 0, bins - 1)
+        # In order, so that of equal cells all choose the same one.
+        around = np.sort(rows * chirps + (here + _STEPS[1]) % chirps, axis=0)
+        best = around[flat[around].argmax(axis=0), np.arange(len(here))]
+        summits[climbing] = best
+        climbing = climbing[best != here]
+    return np.divmod(cells[np.sort(np.unique(summits, return_index=True)[1])], chirps)
+
+
+def _parabola(below: Array, peak: Array, above: Array) -> Array:
+    """The top of a lobe of any shape, from three magnitudes."""
+    bend = np.maximum(2 * peak - below - above, 1e-9 * peak)
+    return np.asarray(np.clip((above - below) / (2 * bend), -0.5, 0.5))
 
 
 def _doppler_offset(power: Array, row: Array, column: Array) -> Array:
-    return offset(*np.sqrt(power[row, (column + np.arange(-1, 2)[:, None]) % power.shape[1]]))
+    three = np.sqrt(power[row, (column + np.arange(-1, 2)[:, None]) % power.shape[1]])
+    return offset(*three)
 
 
 def _range_offset(power: Array, row: Array, column: Array, sampling: Sampling) -> Array:
     bins = len(power)
     three = np.sqrt(power[(row + np.arange(-1, 2)[:, None]) % bins, column])
-    if sampling == "complex":
-        return offset(*three)
-    if sampling == "real":
-        shift = offset(*three)
-    else:
-        # The pulse's shape is unknown: a parabola through the three gates.
-        below, peak, above = three
-        bend = np.maximum(2 * peak - below - above, 1e-9 * peak)
-        shift = np.clip((above - below) / (2 * bend), -0.5, 0.5)
-    return np.where((row > 0) & (row < bins - 1), shift, 0)
+    shift = _parabola(*three) if sampling == "gated" else offset(*three)
+    return shift if sampling == "complex" else np.where((row > 0) & (row < bins - 1), shift, 0)
 
 
-def _leakage(
-    peak: Array,
-    noise: Array,
-    position: Array,
-    doppler: Array,
-    row: Array,
-    column: Array,
-    shape: tuple[int, ...],
-    sampling: Sampling,
-) -> Array:
+def _leakage(found: Found, cells: Cells, sampling: Sampling) -> Array:
     """A bound on the magnitude that stronger targets put in each peak's cell."""
-    bins, chirps = shape
-    sources = np.flatnonzero(peak > 10 * noise)[:_SOURCES, None]
+    row, column, position, doppler = found
+    bins, chirps = cells.power.shape
+    peak = cells.power[row, column]
+    sources = np.flatnonzero(peak > 10 * cells.variance[row, column])[:_SOURCES, None]
+    period = 2 * bins if sampling == "real" else bins
 
     def spread(at: Array, speed: Array) -> Array:
         across = np.abs(row - at)
@@ -95,7 +93,6 @@ def _leakage(
             return np.asarray(along * (across < 1.5))
         return np.asarray(along * envelope(np.minimum(across, np.abs(period - across))))
 
-    period = 2 * bins if sampling == "real" else bins
     share = spread(position[sources], doppler[sources])
     if sampling == "real":
         share += spread(-position[sources], 2 * (chirps // 2) - doppler[sources])
@@ -104,17 +101,10 @@ def _leakage(
     return np.asarray((magnitude * share * (sources < np.arange(len(peak)))).sum(axis=0))
 
 
-def _split_seam(
-    row: Array,
-    column: Array,
-    position: Array,
-    doppler: Array,
-    detected: Array,
-    power: Array,
-    variance: Array,
-    estimate: Array,
-) -> tuple[Array, Array, Array, Array]:
+def _split_seam(found: Found, detected: Array, cells: Cells) -> Found:
     """Tell a near and a far target, neighbours to the FFT, from one that spills over its end."""
+    row, column, _, _ = found
+    power = cells.power
     bins, chirps = power.shape
     at_seam = (row < 2) | (row >= bins - 2)
     keep = np.ones(len(row), bool)
@@ -123,7 +113,7 @@ def _split_seam(
         c = column[i]
         if not (keep[i] and detected[:2, c].any() and detected[-2:, c].any()):
             continue
-        pair = _two_tones(estimate[:, _SEAM, c], float(variance[_SEAM, c].mean()), bins)
+        pair = _two_tones(cells.estimate[:, _SEAM, c], float(cells.variance[_SEAM, c].mean()), bins)
         if pair is None:
             continue
         keep &= ~(at_seam & (np.abs((column - c + 1) % chirps - 1) <= 1))
@@ -135,9 +125,8 @@ def _split_seam(
             cell = end[np.argmax(power[end, c] * detected[end, c])] % bins
             added.append((cell, c, tone + bins * (inner < 0), speed))
     if not added:
-        return row, column, position, doppler
-    old = (row, column, position, doppler)
-    a, b, c, d = (np.append(x[keep], new) for x, new in zip(old, np.array(added).T, strict=True))
+        return found
+    a, b, c, d = (np.append(x[keep], new) for x, new in zip(found, np.array(added).T, strict=True))
     return a.astype(int), b.astype(int), c, d
 
 

@@ -1,0 +1,61 @@
+"""The scripts in examples/, and the simulation behind the demo."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from csradar.experiments.fmcw import cfar, compare, simulate
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def run(monkeypatch):
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["frequency_agile.py", "sub_nyquist.py"])
+def test_the_true_cells_are_found(run, name):
+    names = run(name)
+    assert names["found"] == set(names["truth"])
+
+
+def test_fmcw_under_interference(run):
+    names = run("fmcw_interference.py")
+    assert names["found"] == 3 > names["found_by_cfar"]
+
+
+def test_pulse_doppler(run, data_dir):
+    sidebands = run("pulse_doppler.py", data_dir / "acconeer" / "vibration.h5")["sidebands"]
+    assert sidebands["carried"] > sidebands["alone"] >= 28
+
+
+def test_the_tracker_loop_gains(run):
+    names = run("tracker_loop.py")
+    assert names["pd_loop"] > names["pd_plain"] + 0.3
+    assert 0 < names["observed_pfa"] < 1.5 * names["PFA"]
+
+
+def test_the_simulators_snr_and_cfars_rate():
+    frames = [simulate([(5, 9, 20)], chirps=64, samples=64, seed=seed) for seed in range(100)]
+    taper = np.outer(*[np.hanning(65)[:64]] * 2)
+    power = np.mean(np.abs(np.fft.fft2(np.array(frames) * taper)) ** 2, axis=0)
+    assert power[9, 5] / np.median(power) == pytest.approx(101, rel=0.05)
+    assert 0.7e-2 < np.mean([cfar(frame, pfa=1e-2)[10:] for frame in frames]) < 1.3e-2
+
+
+def test_the_demo_tells_the_detectors_apart():
+    runs = [compare(seed) for seed in range(8)]
+    found = np.mean([[outcome.found.mean() for outcome in c.outcomes] for c in runs], axis=0)
+    conventional, uniform, weighted, ours = found
+    assert conventional < 0.6 < uniform <= weighted
+    assert ours > 0.85
+    false_alarms = sum(c.outcomes[-1].false_alarms for c in runs)
+    assert false_alarms < 2.5 * 8 * runs[0].pfa * runs[0].clear_cells
