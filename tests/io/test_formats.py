@@ -281,6 +281,9 @@ def test_wrong_files(tmp_path):
     }.items():
         with pytest.raises(ValueError, match=message):
             cr.load(tmp_path / name)
+    np.save(tmp_path / "a.npy", np.zeros((0, 5)))
+    with pytest.raises(ValueError, match="empty array"):
+        cr.load(tmp_path / "a.npy")
     with pytest.raises(FileNotFoundError):
         cr.load(tmp_path / "none.npy")
     with pytest.raises(TypeError, match="path"):

@@ -105,7 +105,7 @@ def open_recording(args: argparse.Namespace) -> Iterator[Recording]:
     with open_array(path, args.variable, args.decimal, whole=bool(args.wrap_int16)) as stored:
         if args.axes:
             recording = Recording(stored, axes.parse(args.axes))
-        elif args.samples and all(stored.shape) and (is_stream(stored) or kind == "sigmf"):
+        elif args.samples and (is_stream(stored) or kind == "sigmf"):
             recording = fold(stored, **layout)
         else:
             recording = Recording(stored, usual_axes(stored, args.gated))

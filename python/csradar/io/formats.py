@@ -129,8 +129,6 @@ def load(
         _checks.choice("decimal", decimal, (".", ","))
     names = None if axes is None else axis_names.parse(axes)
     with open_array(path, variable, decimal, whole=wrap_int16) as stored:
-        if 0 in stored.shape:
-            raise FileError(f"{path} holds an empty array, of shape {stored.shape}: save it again")
         if names:
             # Text pairs two columns into I and Q without being told.
             if names[-1] == "iq" and stored.dtype.kind == "c" and len(names) > len(stored.shape):

@@ -64,6 +64,8 @@ def open_npy(path: str, variable: str | None) -> Iterator[Stored]:
         header = _header(stream)
     if not is_numeric(header.dtype):
         raise _not_numbers(path, header.dtype)
+    if 0 in header.shape:
+        raise FileError(f"{path} holds an empty array, of shape {header.shape}: save it again")
     header.check(path, file_size(path))
 
     def fetch(index: Index) -> Array:
@@ -106,6 +108,8 @@ def open_npz(path: str, variable: str | None) -> Iterator[Stored]:
             name = entry.filename.removesuffix(".npy")
             with parsing(path, "a .npz file"), archive.open(entry) as stream:
                 header = _header(stream)
+            if 0 in header.shape:
+                continue
             if is_numeric(header.dtype):
                 arrays[name] = _member(path, archive, entry, header)
             elif name == variable or len(entries) == 1:

@@ -24,12 +24,9 @@ class Recording:
     names: tuple[str, ...]
 
     def __post_init__(self) -> None:
-        name, shape = self.stored.name, self.stored.shape
-        axes.check(name, shape, self.names)
+        axes.check(self.stored.name, self.stored.shape, self.names)
         if "chirps" not in self.names:
             raise ValueError("axes names no axis chirps: say which one is slow time")
-        if 0 in shape:
-            raise FileError(f"{name} holds an empty array, of shape {shape}: save it again")
 
     @property
     def shape(self) -> tuple[int, ...]:

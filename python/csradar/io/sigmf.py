@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def open_sigmf(path: str, variable: str | None) -> Iterator[Stored]:
         raise FileError(f"{path} holds one array with no name: leave variable (--variable) out")
     package = require("sigmf.sigmffile", "sigmf")
     with parsing(path, _KIND):
-        names = package.get_sigmf_filenames(path)
+        names = {key: Path(name) for key, name in package.get_sigmf_filenames(path).items()}
         if not path.endswith(".sigmf") and not names["meta_fn"].is_file():
             raise FileError(f"{path} needs {names['meta_fn'].name}: put it in the same folder")
         recording = package.fromfile(path, skip_checksum=True)
@@ -30,6 +31,8 @@ def open_sigmf(path: str, variable: str | None) -> Iterator[Stored]:
             raise FileError(f"{path} needs {names['data_fn'].name}: put it in the same folder")
         if any(capture.get("core:header_bytes") for capture in recording.get_captures()[1:]):
             raise FileError(f"{path} has headers between its captures: save the samples alone")
+        if not len(recording):
+            raise FileError(f"{path} holds no samples: copy or record it again")
         recording.autoscale = False
         first = np.asarray(recording[0:1])
         shape = (len(recording), *first.shape[1:])
