@@ -27,14 +27,21 @@ RADAR = RadarParameters(
 
 _GUARD, _TRAINING = 3, 16  # Doppler bins on each side
 
-# Range bin, Doppler bin, SNR in dB, and whether a tracker knows of it.
+# Range bin, Doppler bin, SNR in dB, and whether a tracker knows of it. Range bin 48 is crowded,
+# which is where weights from a prior matter.
 _SCENE = (
-    (20.2, 12.4, 50, True),
-    (20.4, -30.7, 22, True),
-    (47.7, -8.3, 45, True),
-    (48.1, 27.2, 23, False),
-    (47.9, 45.6, 20, True),
-    (75.0, -44.1, 17, True),
+    (20.2, 12.4, 50, False),
+    (20.4, -30.7, 22, False),
+    (48.0, -55.3, 36, True),
+    (48.1, -43.1, 21, True),
+    (47.9, -31.6, 33, True),
+    (48.0, -19.9, 20, True),
+    (48.2, -8.4, 42, True),
+    (48.1, 8.9, 21, True),
+    (48.0, 20.5, 30, True),
+    (47.9, 32.1, 20, True),
+    (48.0, 43.6, 38, True),
+    (48.1, 55.0, 21, True),
     (90.3, 3.5, 40, False),
     (90.1, -19.2, 20, True),
     (112.0, 35.8, 25, False),
