@@ -180,7 +180,7 @@ inline State evolve(const std::vector<Level>& levels, const Setting& setting) {
     measure(scale, 0);
     if (!(problem.missing * m.ratio() < 1)) return {-1, 0};  // no finite t: thresholds too low
     const auto balance = [&](double x) { return measure(scale, x), problem.balance(x, m); };
-    precision = rising_root(balance, least, setting.compression, precision, 1e-11);
+    precision = rising_root(balance, least, setting.compression, precision, 1e-10);
     const double drift =
         -problem.missing * m.ratio_slope(m.c_path, m.q_path) / problem.balance(precision, m).slope;
     const double q_slope = m.q_path + m.q_r * problem.power * drift, root = std::sqrt(precision);
@@ -189,7 +189,7 @@ inline State evolve(const std::vector<Level>& levels, const Setting& setting) {
   };
   double low = std::sqrt(least), high = 2 / setting.compression;
   while (high < 1e290 && mismatch(high).value < 0) low = high, high *= 8;
-  const double scale = rising_root(mismatch, low, high, high, 1e-9);
+  const double scale = rising_root(mismatch, low, high, 1.2 / std::sqrt(setting.compression), 1e-8);
   return {problem.noise / precision, std::sqrt(precision) / scale, 1 - m.q};
 }
 

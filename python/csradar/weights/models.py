@@ -18,7 +18,7 @@ _FREE_KNOTS = 4
 class Model(Protocol):
     """Built from the sorted distinct values of the prior and the free optimum at each."""
 
-    start: Array  # a good first guess; a step of 0.1 changes some weights by about 10%
+    starts: Array  # first guesses, one a row; a step of 0.1 changes some weights by about 10%
     scaling: Array  # the step that multiplies all weights by e
 
     def weights(self, x: Array, prior: Array) -> Array:
@@ -29,20 +29,32 @@ class Model(Protocol):
 
 
 class Linear:
-    """lambda0 - alpha p. The coordinates are the log of the largest weight, and its fall."""
+    """lambda0 - alpha p. The coordinates are the logs of the first weight and of first over last.
+
+    Past `_KNEE` the last weight is at the floor, and the second coordinate goes on to steepen the
+    line. There may be a minimum on each side.
+    """
+
+    _KNEE = -np.log(LINEAR_FLOOR)
 
     def __init__(self, levels: Array, best: Array) -> None:
         self._first, self._span = levels[0], (levels[-1] - levels[0]) or 1.0
-        self.start: Array = np.array([np.log(best[0]), 1 - best[-1] / best[0]])[: levels.size]
-        self.scaling: Array = np.eye(self.start.size)[0]
+        ratios = (min(np.log(best[0] / best[-1]), self._KNEE), self._KNEE + 0.5)
+        self.starts: Array = np.array([[np.log(best[0]), r] for r in ratios])[:, : levels.size]
+        self.scaling: Array = np.eye(self.starts.shape[1])[0]
 
     def weights(self, x: Array, prior: Array) -> Array:
-        fall = x[1:].sum() * (prior - self._first) / self._span
-        return np.asarray(np.exp(x[0]) * np.maximum(1 - fall, LINEAR_FLOOR))
+        line = 1 - self._slope(x) * (prior - self._first)
+        return np.asarray(np.exp(x[0]) * np.maximum(line, LINEAR_FLOOR))
 
     def parameters(self, x: Array, unit: float) -> Array:
-        slope = x[1:].sum() / self._span
+        slope = self._slope(x)
         return np.asarray(unit * np.exp(x[0]) * np.array([1 + slope * self._first, slope]))
+
+    def _slope(self, x: Array) -> float:
+        ratio = max(x[1:].sum(), 0)
+        fall = max(ratio - self._KNEE, 0) - np.expm1(-min(ratio, self._KNEE))
+        return float(fall / self._span)
 
 
 class Exponential:
@@ -51,8 +63,8 @@ class Exponential:
     def __init__(self, levels: Array, best: Array) -> None:
         first, self._last = np.log(np.maximum(levels[[0, -1]], LEAST_PRIOR))
         self._span = (self._last - first) or 1.0
-        self.start: Array = np.log([best[-1], best[0] / best[-1]])[: levels.size]
-        self.scaling: Array = np.eye(self.start.size)[0]
+        self.starts: Array = np.log([[best[-1], best[0] / best[-1]]])[:, : levels.size]
+        self.scaling: Array = np.eye(self.starts.shape[1])[0]
 
     def weights(self, x: Array, prior: Array) -> Array:
         place = (self._last - np.log(np.maximum(prior, LEAST_PRIOR))) / self._span
@@ -70,7 +82,7 @@ class Free:
         self._levels, self._best = levels, best
         picks = np.linspace(0, levels.size - 1, min(levels.size, _FREE_KNOTS))
         self._knots = levels[np.rint(picks).astype(int)]
-        self.start: Array = np.zeros(self._knots.size)
+        self.starts: Array = np.zeros((1, self._knots.size))
         self.scaling: Array = np.ones(self._knots.size)
 
     def weights(self, x: Array, prior: Array) -> Array:

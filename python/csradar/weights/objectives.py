@@ -13,7 +13,7 @@ from csradar.weights.models import Model
 
 Objective = Callable[[Array], float]
 
-_BINS = 256
+_BINS = 64
 _FRAMES_PER_MASK = 8
 
 
@@ -22,7 +22,7 @@ def predicted(model: Model, prior: Array, compression: float, snr_db: float) -> 
     values, cells = np.unique(prior, return_counts=True)
     if values.size > _BINS:
         odds = np.log(values + 1e-8) - np.log(1.01 - values)
-        group = np.unique(np.rint((odds - odds[0]) * 8), return_inverse=True)[1]
+        group = np.unique(np.rint((odds - odds[0]) * 4), return_inverse=True)[1]
         targets, cells = np.bincount(group, values * cells), np.bincount(group, cells)
         values = targets / cells
     share = cells / prior.size

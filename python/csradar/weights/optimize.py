@@ -21,7 +21,7 @@ from csradar.theory.evolution import (
     check_setting,
 )
 from csradar.theory.prediction import warn_of_breakdown
-from csradar.weights.models import MODELS, Model
+from csradar.weights.models import MODELS
 from csradar.weights.objectives import Objective, predicted, simulated
 
 # Cells in all the simulated scenes together, which puts the mean variance within about 0.5%.
@@ -114,8 +114,13 @@ def optimize_weights(
 
     levels, first = np.unique(chances, return_index=True)
     best = best_weights(chances, compression, snr_db).ravel()[first]
-    curve = family(levels, best * (matrix._gain if matrix else 1))
-    x = curve.start
+    curve = family(levels, best)
+    x = curve.starts[0]
+    # Two parameters meet the free optimum at two levels, so there is then nothing to search for.
+    if not np.allclose(curve.weights(x, levels), best, rtol=1e-9, atol=0):
+        objective = predicted(curve, chances, compression, snr_db)
+        found = (_search(objective, start, curve.scaling, 2e-3) for start in curve.starts)
+        x = min(found, key=lambda pair: pair[1])[0]
     if simulate:
         if trials is None:
             trials = min(max(_SIMULATED_CELLS // chances.size, 4), 4096)
@@ -124,11 +129,9 @@ def optimize_weights(
         rng = np.random.default_rng(_checks.integer("seed", seed, 0, 2**128))
         design = matrix or _samples(chances.size, compression)
         objective = simulated(curve, chances, design, snr_db, trials, rng, _checks.threads(threads))
-        x, variance = _search(objective, curve, 0.02)
+        start = x + curve.scaling * math.log(matrix._gain if matrix else 1)
+        x, variance = _search(objective, start, curve.scaling, 0.02)
     else:
-        # Two parameters meet the free optimum at two levels, so there is then nothing to search.
-        if not np.allclose(curve.weights(x, levels), best, rtol=1e-9, atol=0):
-            x = _search(predicted(curve, chances, compression, snr_db), curve, 1e-3)[0]
         variance = Levels.of(chances, curve.weights(x, chances)).evolve(compression, snr_db)[0]
     unit = math.sqrt(noise_var)
     return OptimalWeights(
@@ -158,22 +161,23 @@ def _samples(cells: int, compression: float) -> int:
     return samples
 
 
-def _search(objective: Objective, curve: Model, tolerance: float) -> tuple[Array, float]:
+def _search(
+    objective: Objective, guess: Array, scaling: Array, tolerance: float
+) -> tuple[Array, float]:
     """Nelder and Mead's search: a simulated variance jumps whenever a cell enters the solution."""
     # Low weights can leave a scene with no debiasing coefficient. Higher ones cure that in the end.
     for rise in range(64):
-        start = curve.start + rise / 2 * curve.scaling
+        start = guess + rise / 2 * scaling
         if objective(start) < math.inf:
             break
     simplex = np.vstack([start, start + 0.2 * np.eye(start.size)])
     options: Any = {"initial_simplex": simplex, "xatol": tolerance, "fatol": math.inf}
-    result = minimize(
-        lambda x: min(objective(x), 1e300),
-        start,
-        method="Nelder-Mead",
-        bounds=[(value - 25, value + 25) for value in start],
-        options=options,
-    )
+    bounds = [(value - 25, value + 25) for value in start]
+
+    def capped(x: Array) -> float:
+        return min(objective(x), 1e300)  # the search subtracts values
+
+    result = minimize(capped, start, method="Nelder-Mead", bounds=bounds, options=options)
     if not result.success:
         warn("the search for the best weights did not settle: try model='free'", ConvergenceWarning)
     return result.x, float(result.fun)
