@@ -27,8 +27,8 @@ DETECTORS = (
     ("DWLD", "0.15 - 0.15 p"),
     ("DWLD", "linear"),
     ("DWLD", "exponential"),
-    ("DLD", "0.1"),
-    ("DLD", "0.2"),
+    ("DLD", "uniform 0.1"),
+    ("DLD", "uniform 0.2"),
     ("NWLD", "0.1 - 0.1 p"),
     ("NWLD", "0.15 - 0.15 p"),
 )
@@ -45,8 +45,8 @@ def paper_weights(prior: int) -> dict[str, Array]:
         "0.15 - 0.15 p": 0.15 - 0.15 * p,
         "linear": 0.1 - 0.1002 * p if prior == 1 else 0.0963 - 0.1038 * p,
         "exponential": 0.0212 / p**0.347 if prior == 1 else 0.0281 / p**0.3594,
-        "0.1": np.full(CELLS, 0.1),
-        "0.2": np.full(CELLS, 0.2),
+        "uniform 0.1": np.full(CELLS, 0.1),
+        "uniform 0.2": np.full(CELLS, 0.2),
     }
 
 
@@ -88,7 +88,13 @@ class _Trials:
         for name in ("false_alarms", "empty", "hits", "occupied"):
             # Two sums stand for all cells: the unlikely ones and the likely ones.
             counts[name] = np.add.reduceat(counts[name], [0, 3 * CELLS // 4], axis=-1)
-        return {**counts, "variance": np.sum(variance, axis=0)}
+        # A scene that is too full for the weights has no finite variance, and nor has the mean.
+        finite = np.isfinite(variance)
+        return {
+            **counts,
+            "variance": np.sum(variance, axis=0, where=finite),
+            "too_full": np.sum(~finite, axis=0),
+        }
 
 
 def reproduce(
@@ -119,6 +125,7 @@ def reproduce(
         progress=progress,
     )
     rates = detection_rates(totals)
+    variance = np.where(totals["too_full"], np.inf, totals["variance"] / trials)
     rows = []
     for i, prior in enumerate(PRIORS):
         for j, (detector, weights) in enumerate(DETECTORS):
@@ -135,7 +142,7 @@ def reproduce(
                     "pfa_theory": expected["pfa"][k],
                     **_columns("pd", rates.pd, (i, j, k)),
                     "pd_theory": expected["pd"][k],
-                    "variance": totals["variance"][i, j, k] / trials if debiased else np.nan,
+                    "variance": variance[i, j, k] if debiased else np.nan,
                     "variance_theory": expected["variance"][k] if debiased else np.nan,
                     "pfa_unlikely_cells": rates.cell_pfa.value[i, j, k, 0],
                     "pfa_likely_cells": rates.cell_pfa.value[i, j, k, 1],

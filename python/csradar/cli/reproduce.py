@@ -1,0 +1,87 @@
+"""`csradar reproduce`: the paper's four figures."""
+
+import argparse
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from csradar import _checks
+from csradar._extras import require
+
+_WAIT_SECONDS = 20
+
+
+def add_parser(subparsers: Any) -> None:
+    """Register the command."""
+    parser = subparsers.add_parser(
+        "reproduce",
+        help="run the paper's experiments and draw its four figures",
+        description="Run the paper's experiments, and write its four figures and results.csv. "
+        "The same command resumes an interrupted run, or takes it on to more trials.",
+    )
+    add = parser.add_argument
+    add(
+        "-o",
+        "--out",
+        type=Path,
+        default=Path("paper-figures"),
+        metavar="FOLDER",
+        help="where the results and the checkpoint go (default: %(default)s)",
+    )
+    add("--trials", type=int, default=10_000, help="trials a point (default: %(default)s)")
+    add("--snr", type=float, nargs="+", metavar="DB", help="SNRs (default: 0 to 30 in steps of 5)")
+    add("--seed", type=int, default=0, help="seed of the random numbers (default: %(default)s)")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--threads", type=int, help="threads to use (default: one a core)")
+    where("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    add("--no-plots", action="store_true", help="write only the CSV, which needs no Matplotlib")
+    add("-q", "--quiet", action="store_true", help="show no progress bar")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Run the campaign, then write the table and the figures."""
+    from csradar.experiments import paper
+    from csradar.io.output import write_csv, write_figure
+
+    _checks.integer("--trials", args.trials, high=2**53)
+    if not args.no_plots:
+        require("matplotlib", "plot")  # before the long run, not after it
+    with _workers(args.scheduler, args.threads) as (executor, threads):
+        args.out.mkdir(parents=True, exist_ok=True)
+        rows = paper.reproduce(
+            args.trials,
+            snr_db=args.snr or paper.SNR_DB,
+            seed=args.seed,
+            executor=executor,
+            threads=threads,
+            checkpoint=args.out / "checkpoint.json",
+            progress=not args.quiet,
+        )
+    write_csv(args.out / "results.csv", rows)
+    print(args.out / "results.csv")
+    if not args.no_plots:
+        from csradar.plots.paper import figures
+
+        for name, figure in figures(rows).items():
+            write_figure(args.out / f"{name}.png", figure, dpi=100)
+            print(args.out / f"{name}.png")
+
+
+@contextmanager
+def _workers(scheduler: str | None, threads: int | None) -> Iterator[tuple[Executor | None, int]]:
+    """The executor (None for local threads) and the number of batches that it runs at once."""
+    if scheduler is None:
+        yield None, _checks.threads(threads)
+        return
+    distributed = require("distributed", "dask")
+    with distributed.Client(scheduler, timeout=_WAIT_SECONDS, set_as_default=False) as client:
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+        except TimeoutError:
+            raise OSError(
+                f"the scheduler at {scheduler} has no workers: run `dask worker {scheduler}`"
+            ) from None
+        yield client.get_executor(pure=False), sum(client.nthreads().values())
