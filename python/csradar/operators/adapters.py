@@ -76,7 +76,7 @@ class Callback(_Foreign):
         self._set_gain(float(np.linalg.norm(back) / np.linalg.norm(y)))
         # The scatter of such a product, not its bound, so that long vectors hide no error.
         scatter = np.linalg.norm(image) + np.linalg.norm(back)
-        if abs(np.vdot(y, image) - np.vdot(back, x)) > 100 * _TOLERANCE * scatter:
+        if abs(complex(np.vdot(y, image)) - complex(np.vdot(back, x))) > 100 * _TOLERANCE * scatter:
             raise ValueError(
                 "A fails the dot test: make rmatvec the conjugate transpose of matvec, "
                 "and give every part of a complex operator a complex dtype"
