@@ -16,8 +16,6 @@ from csradar._warnings import ConvergenceWarning
 
 __all__ = ["dwld", "weighted_lasso"]
 
-_Product = Callable[[Array], Array]
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Solution(Result):
@@ -39,25 +37,60 @@ class _Detection(Result):
     density: Array
 
 
-def _products(A: Any) -> tuple[_Product, _Product, tuple[int, ...], float]:
-    """A and A^H on arrays of (frames, length), the grid, and the largest eigenvalue of A^H A."""
-    if not hasattr(A, "grid"):
+class _Dense:
+    """Products with a stored matrix, on arrays of (frames, length)."""
+
+    def __init__(self, A: Any) -> None:
         matrix = np.asarray(A @ np.eye(A.shape[1]) if hasattr(A, "matvec") else A)
-        conjugate, top = matrix.conj(), float(np.linalg.norm(matrix, 2)) ** 2
-        return lambda x: x @ matrix.T, lambda y: y @ conjugate, matrix.shape[1:], top
+        self.grid, self.matrix, self.conjugate = matrix.shape[1:], matrix, matrix.conj()
+        self.lipschitz = float(np.linalg.norm(matrix, 2)) ** 2
 
-    def transform(x: Array, inverse: bool) -> Array:
-        x = x.reshape(-1, *A.grid)
-        for axis in range(1, x.ndim):
-            x = (np.fft.ifft if inverse else np.fft.fft)(x, axis=axis, norm="ortho")
-        return x.reshape(-1, A.shape[1])
+    def forward(self, x: Array) -> Array:
+        return np.asarray(x @ self.matrix.T)
 
-    def adjoint(y: Array) -> Array:
-        filled = np.zeros((len(y), A.shape[1]), complex)
-        filled[:, A.rows] = y
-        return transform(filled, not A.inverse)
+    def adjoint(self, y: Array) -> Array:
+        return np.asarray(y @ self.conjugate)
 
-    return lambda x: transform(x, A.inverse).take(A.rows, axis=1), adjoint, A.grid, 1.0
+    def descend(self, x: Array) -> Array:
+        """A gradient step for y = 0."""
+        return x - self.adjoint(self.forward(x) / self.lipschitz)
+
+
+class _Fourier:
+    """The same for a `PartialFourier`, through numpy.fft."""
+
+    lipschitz = 1.0
+
+    def __init__(self, A: Any) -> None:
+        self.grid, self.rows = A.grid, A.rows
+        self.there, self.back = (np.fft.ifft, np.fft.fft)[:: 1 if A.inverse else -1]
+        self.missing = np.ones(A.shape[1], complex)
+        self.missing[A.rows] = 0
+
+    def transform(self, fft: Callable[..., Array], x: Array) -> Array:
+        if len(self.grid) == 1:
+            return fft(x, norm="ortho")
+        scenes = x.reshape(-1, *self.grid)
+        for axis in range(1, scenes.ndim):
+            scenes = fft(scenes, axis=axis, norm="ortho")
+        return scenes.reshape(x.shape)
+
+    def forward(self, x: Array) -> Array:
+        return self.transform(self.there, x).take(self.rows, axis=1)
+
+    def adjoint(self, y: Array) -> Array:
+        filled = np.zeros((len(y), self.missing.size), complex)
+        filled[:, self.rows] = y
+        return self.transform(self.back, filled)
+
+    def descend(self, x: Array) -> Array:
+        spectrum = self.transform(self.there, x)
+        spectrum *= self.missing
+        return self.transform(self.back, spectrum)
+
+
+def _wrap(A: Any) -> _Dense | _Fourier:
+    return _Fourier(A) if hasattr(A, "grid") else _Dense(A)
 
 
 def _violation(x: Array, gradient: Array, weights: Array) -> Array:
@@ -76,7 +109,8 @@ def weighted_lasso(
     x0: ArrayLike | None = None,
 ) -> _Solution:
     """FISTA with gradient restart, with the arguments and results of `csradar.weighted_lasso`."""
-    forward, adjoint, grid, lipschitz = _products(A)
+    A = _wrap(A)
+    forward, adjoint, grid = A.forward, A.adjoint, A.grid
     y = np.asarray(y, complex)
     batch, cells = y.shape[:-1], int(np.prod(grid))
     y = y.reshape(-1, y.shape[-1])
@@ -89,26 +123,34 @@ def weighted_lasso(
         scale = np.where(scale > 0, scale, np.abs(adjoint(y)).max(axis=1) + 1e-300)
 
     # Frames leave these arrays as they converge. `ahead` is the extrapolated point.
-    live, samples, cut, goal = np.arange(len(y)), y, w / lipschitz, tol * scale
-    now, ahead, t = x, x, np.ones((len(y), 1))
+    live, pull, cut = np.arange(len(y)), adjoint(y) / A.lipschitz, w / A.lipschitz
+    now, ahead, run, small = x, x.copy(), np.zeros(len(y)), tol * scale / A.lipschitz
     iterations = np.full(len(y), max_iter)
-    for iteration in range(1, max_iter + 1):
+    for iteration in range(1, max_iter + 1 if len(y) else 0):
+        new = A.descend(ahead)
+        new += pull
+        size = np.abs(new)
+        new *= np.maximum(size - cut, 0) / (size + 1e-300)
+        move = np.subtract(new, ahead, out=ahead).view(float)
+        ahead = new - now
+        # The momentum grows with the run of iterations that have gone downhill.
+        run = (run + 1) * (np.einsum("ij,ij->i", move, ahead.view(float)) >= 0)
+        ahead *= (run / (run + 3))[:, None]
+        ahead += new
+        now = new
+        # The violation is of the size of the move, so the exact test waits until that is small.
+        done = np.abs(move, out=move).max(axis=1) <= small
+        if not np.count_nonzero(done):
+            continue
+        tried, candidates = live[done], now[done]
+        gradient = adjoint(y[tried] - forward(candidates))
+        done[done] = _violation(candidates, gradient, w[tried]) <= tol * scale[tried]
+        x[live[done]], iterations[live[done]] = now[done], iteration
+        if done.any():
+            state = (live, pull, cut, now, ahead, run, small)
+            live, pull, cut, now, ahead, run, small = (part[~done] for part in state)
         if not live.size:
             break
-        z = ahead + adjoint((samples - forward(ahead)) / lipschitz)
-        new = z * np.maximum(1 - cut / np.maximum(np.abs(z), 1e-150), 0)
-        move, step = (new - ahead).view(float), new - now
-        t[np.einsum("ij,ij->i", move, step.view(float)) < 0] = 1
-        t_next = 0.5 + np.sqrt(0.25 + t * t)
-        now, ahead, t = new, new + step * ((t - 1) / t_next), t_next
-        # The violation is of the size of the move, so the exact test waits until that is small.
-        done = lipschitz * np.abs(move).max(axis=1) <= 2 * goal
-        if done.any():
-            gradient = adjoint(samples[done] - forward(now[done]))
-            done[done] = _violation(now[done], gradient, w[live[done]]) <= goal[done]
-            x[live[done]], iterations[live[done]] = now[done], iteration
-            state = (live, samples, cut, goal, now, ahead, t)
-            live, samples, cut, goal, now, ahead, t = (part[~done] for part in state)
     x[live] = now
 
     optimality = _violation(x, adjoint(y - forward(x)), w) / scale
@@ -122,8 +164,9 @@ def dwld(
     A: Any, y: ArrayLike, weights: ArrayLike, pfa: ArrayLike, noise_var: ArrayLike, **options: Any
 ) -> _Detection:
     """Algorithm 1 for a complex problem with ``A A^H = c I``. `options` go to the solver."""
-    forward, adjoint, grid, c = _products(A)
     lasso = weighted_lasso(A, y, weights, **options).x
+    A = _wrap(A)
+    forward, adjoint, grid, c = A.forward, A.adjoint, A.grid, A.lipschitz
     batch, cells = np.shape(y)[:-1], int(np.prod(grid))
     y = np.asarray(y, complex).reshape(-1, np.shape(y)[-1])
     probe = np.random.default_rng(0).standard_normal((1, y.shape[1]))

@@ -58,6 +58,15 @@ template <class T>
 struct alignas(2 * sizeof(Pack<T>)) ComplexPack {
   Pack<T> re, im;
 
+  ComplexPack() = default;
+  CSRADAR_INLINE ComplexPack(Pack<T> re, Pack<T> im) : re(re), im(im) {}
+  // Spelt out, or GCC copies the struct through memory in half registers.
+  CSRADAR_INLINE ComplexPack(const ComplexPack& other) : re{other.re.raw}, im{other.im.raw} {}
+  CSRADAR_INLINE ComplexPack& operator=(const ComplexPack& other) {
+    re.raw = other.re.raw, im.raw = other.im.raw;
+    return *this;
+  }
+
   static CSRADAR_INLINE ComplexPack all(const std::complex<T>& value) {
     return {Pack<T>::all(value.real()), Pack<T>::all(value.imag())};
   }

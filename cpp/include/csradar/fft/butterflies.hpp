@@ -18,22 +18,6 @@ CSRADAR_INLINE void unroll(F&& body) {
   unroll(body, std::make_integer_sequence<int, N>{});
 }
 
-// (a, b) = (a - i b, a + i b).
-template <class T>
-CSRADAR_INLINE void cross(ComplexPack<T>& a, ComplexPack<T>& b) {
-  const ComplexPack<T> minus{a.re + b.im, a.im - b.re}, plus{a.re - b.im, a.im + b.re};
-  a = minus;
-  b = plus;
-}
-
-// (a, b) = (a + b, a - b).
-template <class T>
-CSRADAR_INLINE void pair(ComplexPack<T>& a, ComplexPack<T>& b) {
-  const auto sum = a + b;
-  b = a - b;
-  a = sum;
-}
-
 // cos and sin of 2 pi k / R for odd R.
 template <int R>
 constexpr std::pair<double, double> odd_root(int k) {
@@ -49,53 +33,58 @@ constexpr std::pair<double, double> odd_root(int k) {
   return {root[0], upper ? root[1] : -root[1]};
 }
 
-// v = DFT(v), in natural order, for R = 1, 2, 3, 4, 5, 7 or 8.
-template <int R, class T>
-CSRADAR_INLINE void butterfly(ComplexPack<T> (&v)[R]) {
-  using C = ComplexPack<T>;
-  if constexpr (R == 2) {
-    pair(v[0], v[1]);
+// out(k, X_k) for the DFT X of in(0) ... in(R - 1), with R = 1, 2, 3, 4, 5, 7 or 8. Every input is
+// read before the first output, and each output leaves its registers as soon as it is known.
+template <int R, class In, class Out>
+CSRADAR_INLINE void butterfly(In in, Out out) {
+  using C = decltype(in(0));
+  using P = decltype(C::re);
+  const auto pair = [&](int j, int k, const C& a, const C& b) { out(j, a + b), out(k, a - b); };
+  // a - i b and a + i b.
+  const auto cross = [&](int j, int k, const C& a, const C& b) {
+    out(j, C{a.re + b.im, a.im - b.re}), out(k, C{a.re - b.im, a.im + b.re});
+  };
+  if constexpr (R == 1) {
+    out(0, in(0));
+  } else if constexpr (R == 2) {
+    pair(0, 1, in(0), in(1));
   } else if constexpr (R == 4) {
-    pair(v[0], v[2]);
-    pair(v[1], v[3]);
-    pair(v[0], v[1]);
-    cross(v[2], v[3]);
-    std::swap(v[1], v[2]);
+    const C v0 = in(0), v2 = in(2), a = v0 + v2, b = v0 - v2;
+    const C v1 = in(1), v3 = in(3), c = v1 + v3, d = v1 - v3;
+    pair(0, 2, a, c);
+    cross(1, 3, b, d);
   } else if constexpr (R == 8) {
-    C even[4] = {v[0], v[2], v[4], v[6]}, odd[4] = {v[1], v[3], v[5], v[7]};
-    butterfly(even);
-    butterfly(odd);
+    C even[4], odd[4];
+    butterfly<4>([&](int k) { return in(2 * k); }, [&](int k, const C& z) { even[k] = z; });
+    butterfly<4>([&](int k) { return in(2 * k + 1); }, [&](int k, const C& z) { odd[k] = z; });
     const auto eighth = [](const C& z) {
-      return C{z.re + z.im, z.im - z.re} * Pack<T>::all(T(0.70710678118654752440));
+      return C{z.re + z.im, z.im - z.re} * P::all(0.70710678118654752440);
     };
-    odd[1] = eighth(odd[1]);
-    odd[3] = eighth(odd[3]);
-    pair(even[0], odd[0]);
-    pair(even[1], odd[1]);
-    cross(even[2], odd[2]);
-    cross(even[3], odd[3]);
-    unroll<4>([&](auto k) { v[k] = even[k], v[k + 4] = odd[k]; });
-  } else if constexpr (R > 1) {
+    pair(0, 4, even[0], odd[0]);
+    cross(2, 6, even[2], odd[2]);
+    pair(1, 5, even[1], eighth(odd[1]));
+    cross(3, 7, even[3], eighth(odd[3]));
+  } else {
     static_assert(R == 3 || R == 5 || R == 7);
     constexpr int kHalf = R / 2;
     C sum[kHalf], difference[kHalf];
-    const C first = v[0];
     unroll<kHalf>([&](auto j) {
-      sum[j] = v[j + 1] + v[R - 1 - j];
-      difference[j] = v[j + 1] - v[R - 1 - j];
-      v[0] = v[0] + sum[j];
+      const C a = in(j + 1), b = in(R - 1 - j);
+      sum[j] = a + b, difference[j] = a - b;
     });
+    const C first = in(0);
+    C total = first;
+    unroll<kHalf>([&](auto j) { total = total + sum[j]; });
+    out(0, total);
     unroll<kHalf>([&](auto k) {
       C cosines = first, sines;
       unroll<kHalf>([&](auto j) {
         constexpr auto root = odd_root<R>((decltype(j)::value + 1) * (decltype(k)::value + 1));
-        cosines = cosines + sum[j] * Pack<T>::all(T(root.first));
-        const C term = difference[j] * Pack<T>::all(T(root.second));
+        cosines = cosines + sum[j] * P::all(root.first);
+        const C term = difference[j] * P::all(root.second);
         sines = j == 0 ? term : sines + term;
       });
-      cross(cosines, sines);
-      v[k + 1] = cosines;
-      v[R - 1 - k] = sines;
+      cross(k + 1, R - 1 - k, cosines, sines);
     });
   }
 }

@@ -27,15 +27,13 @@ struct Pass {
 // Forward decimates in frequency and inverse in time, so the pair needs no reordering.
 template <int R, bool Inverse, bool Twiddled, class T>
 CSRADAR_INLINE void step(ComplexPack<T>* data, Index stride, const std::complex<T>* twiddles) {
-  ComplexPack<T> v[R];
-  const auto turn = [&](auto k) {
-    if constexpr (Twiddled && k > 0) v[k] = v[k] * ComplexPack<T>::all(twiddles[k - 1]);
+  using C = ComplexPack<T>;
+  const auto turn = [&](int k, const C& z) {
+    return Twiddled && k > 0 ? z * C::all(twiddles[k - 1]) : z;
   };
-  unroll<R>([&](auto k) { v[k] = Inverse ? data[k * stride].swapped() : data[k * stride]; });
-  if constexpr (Inverse) unroll<R>(turn);
-  butterfly(v);
-  if constexpr (!Inverse) unroll<R>(turn);
-  unroll<R>([&](auto k) { data[k * stride] = Inverse ? v[k].swapped() : v[k]; });
+  butterfly<R>(
+      [&](int k) { return Inverse ? turn(k, data[k * stride].swapped()) : data[k * stride]; },
+      [&](int k, const C& z) { data[k * stride] = Inverse ? z.swapped() : turn(k, z); });
 }
 
 template <int R, bool Inverse, class T>
@@ -64,21 +62,18 @@ CSRADAR_KERNEL void run_lanes(ComplexPack<T>* data, Index groups, const ComplexP
                               const Pack<T>* gains) {
   constexpr int W = kLanes<T>;
   for (Index g = 0; g < groups; ++g, data += W, twiddles += W - 1) {
-    ComplexPack<T> v[W];
-    const auto turn = [&](auto k) { v[k + 1] = v[k + 1] * twiddles[k]; };
+    using C = ComplexPack<T>;
+    C v[W];
+    const auto turn = [&](int k, const C& z) { return k > 0 ? z * twiddles[k - 1] : z; };
     unroll<W>([&](auto k) { v[k] = data[k]; });
     transpose(v);
-    if constexpr (job != Job::kInverse) {
-      unroll<W - 1>(turn);
-      butterfly(v);
-    }
-    if constexpr (job == Job::kConvolve) unroll<W>([&](auto k) { v[k] = v[k] * gains[g * W + k]; });
-    if constexpr (job != Job::kForward) {
-      unroll<W>([&](auto k) { v[k] = v[k].swapped(); });
-      butterfly(v);
-      unroll<W - 1>(turn);
-      unroll<W>([&](auto k) { v[k] = v[k].swapped(); });
-    }
+    if constexpr (job != Job::kInverse)
+      butterfly<W>(
+          [&](int k) { return turn(k, v[k]); },
+          [&](int k, const C& z) { v[k] = job == Job::kConvolve ? z * gains[g * W + k] : z; });
+    if constexpr (job != Job::kForward)
+      butterfly<W>([&](int k) { return v[k].swapped(); },
+                   [&](int k, const C& z) { v[k] = turn(k, z).swapped(); });
     transpose(v);
     unroll<W>([&](auto k) { data[k] = v[k]; });
   }
