@@ -1,38 +1,85 @@
 """Compressed-sensing radar detection with a false-alarm rate that you set."""
 
-from importlib import import_module
-from typing import Any
+import importlib as _importlib
+import typing as _typing
 
-_HOMES = {
-    "PartialFourier": "operators",
-    "weighted_lasso": "lasso",
-    "dwld": "detectors.paper",
-    "dld": "detectors.paper",
-    "nwld": "detectors.paper",
-    "detect": "detectors",
-    "predict": "theory",
-    "required_snr": "theory",
-    "optimize_weights": "weights",
-    "check_calibration": "experiments.calibration",
-    "range_doppler": "radar",
-    "RadarParameters": "radar",
-    "RangeDopplerDetector": "radar",
-    "prior_from_tracks": "radar",
-    "load": "io",
-    "read_dca1000": "io",
-    "CsradarWarning": "_warnings",
-    "CalibrationWarning": "_warnings",
-    "AliasWarning": "_warnings",
-    "NotSparseWarning": "_warnings",
-    "ConvergenceWarning": "_warnings",
-    "DataWarning": "_warnings",
-}
+from csradar._warnings import (
+    AliasWarning,
+    CalibrationWarning,
+    ConvergenceWarning,
+    CsradarWarning,
+    DataWarning,
+    NotSparseWarning,
+)
+from csradar.detectors import detect
+from csradar.detectors.paper import dld, dwld, nwld
+from csradar.lasso import weighted_lasso
+from csradar.operators import PartialFourier
 
+__version__ = "0.1.0"
 
-def __getattr__(name: str) -> Any:
-    if name in ("reference", "experiments"):
-        return import_module(f"csradar.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'csradar' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"csradar.{_HOMES[name]}"), name)
-    return value
+__all__ = [
+    "AliasWarning",
+    "CalibrationWarning",
+    "ConvergenceWarning",
+    "CsradarWarning",
+    "DataWarning",
+    "NotSparseWarning",
+    "PartialFourier",
+    "RadarParameters",
+    "RangeDopplerDetector",
+    "check_calibration",
+    "detect",
+    "dld",
+    "dwld",
+    "experiments",
+    "load",
+    "nwld",
+    "optimize_weights",
+    "predict",
+    "prior_from_tracks",
+    "range_doppler",
+    "read_dca1000",
+    "reference",
+    "required_snr",
+    "weighted_lasso",
+]
+
+if _typing.TYPE_CHECKING:
+    from csradar import experiments, reference
+    from csradar.experiments.calibration import check_calibration
+    from csradar.io import load, read_dca1000
+    from csradar.radar import (
+        RadarParameters,
+        RangeDopplerDetector,
+        prior_from_tracks,
+        range_doppler,
+    )
+    from csradar.theory import predict, required_snr
+    from csradar.weights import optimize_weights
+else:
+    # These load on first use: the parts of SciPy that they need take longer than all the rest.
+    _MODULES = ("experiments", "reference", "stonesoup")
+    _HOMES = {
+        "check_calibration": "experiments.calibration",
+        "load": "io",
+        "read_dca1000": "io",
+        "RadarParameters": "radar",
+        "RangeDopplerDetector": "radar",
+        "prior_from_tracks": "radar",
+        "range_doppler": "radar",
+        "predict": "theory",
+        "required_snr": "theory",
+        "optimize_weights": "weights",
+    }
+
+    def __getattr__(name):
+        if name in _MODULES:
+            return _importlib.import_module(f"csradar.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'csradar' has no attribute {name!r}")
+        globals()[name] = getattr(_importlib.import_module(f"csradar.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__():
+        return __all__

@@ -53,7 +53,7 @@ class _Dense:
 
     def descend(self, x: Array) -> Array:
         """A gradient step for y = 0."""
-        return x - self.adjoint(self.forward(x) / self.lipschitz)
+        return np.asarray(x - self.adjoint(self.forward(x) / self.lipschitz))
 
 
 class _Fourier:
@@ -76,7 +76,7 @@ class _Fourier:
         return scenes.reshape(x.shape)
 
     def forward(self, x: Array) -> Array:
-        return self.transform(self.there, x).take(self.rows, axis=1)
+        return np.asarray(self.transform(self.there, x).take(self.rows, axis=1))
 
     def adjoint(self, y: Array) -> Array:
         filled = np.zeros((len(y), self.missing.size), complex)

@@ -52,6 +52,7 @@ def test_dld_and_nwld_follow_from_the_same_solution():
     np.testing.assert_array_equal(cr.nwld(A, y, w, threshold=0.3).detected, np.abs(x) > 0.3)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("prior", "snr_db", "weights", "variance", "pd"),
     [
@@ -96,6 +97,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(
     ("kind", "design"), [*((kind, "auto") for kind in DESIGNS), ("gaussian", "gaussian")]

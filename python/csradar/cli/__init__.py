@@ -4,9 +4,10 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module, metadata
+from importlib import import_module
 from typing import Any, NoReturn
 
+import csradar
 from csradar.cli.terminal import drop_stdout, say
 
 _COMMANDS = ("detect", "demo", "reproduce")
@@ -17,20 +18,13 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"csradar: error: {message} (see `{self.prog} --help`)\n")
 
 
-def _version() -> str:
-    try:
-        return metadata.version("csradar")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="csradar",
         description="Compressed-sensing radar detection with a false-alarm rate that you set.",
         epilog="Start with `csradar demo`, then `csradar detect --help`.",
     )
-    parser.add_argument("--version", action="version", version=f"csradar {_version()}")
+    parser.add_argument("--version", action="version", version=f"csradar {csradar.__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
         import_module(f"csradar.cli.{name}").add_parser(subparsers)

@@ -1,0 +1,102 @@
+"""The package as a whole: its names, its layers, its extras and its manual."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import csradar as cr
+from csradar import _core
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = Path(cr.__file__).parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXTRAS = ["matplotlib", "h5py", "sigmf", "distributed", "dask", "stonesoup"]
+
+# From the bottom. A module imports only from its own folder and from earlier lines.
+LAYERS = [
+    "_results _warnings _extras",
+    "_checks reference",
+    "_core _codes",
+    "operators",
+    "lasso _scenes",
+    "debias thresholds allocation",
+    "theory",
+    "weights",
+    "detectors",
+    "radar",
+    "io",
+    "experiments",
+    "plots stonesoup",
+    "cli",
+    "__main__ __init__",
+]
+
+
+def python(code, folder):
+    run = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+    return run.returncode, run.stdout, run.stderr
+
+
+def test_imports_run_down_the_layout():
+    level = {name: i for i, names in enumerate(LAYERS) for name in names.split()}
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("csradar"):
+                for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert used == own or level[used] < level[own], f"{path} imports {used}"
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for name in cr.__all__:
+        assert getattr(cr, name).__doc__
+        assert re.search(rf"`{name}\b", page), name
+    assert not hasattr(cr, "no_such_name")
+
+
+def test_types_are_shipped_and_the_stub_names_the_whole_core():
+    assert (PACKAGE / "py.typed").exists()
+    stub = (PACKAGE / "_core" / "__init__.pyi").read_text("utf-8")
+    for name in dir(_core._portable):
+        assert name.startswith("_") or re.search(rf"^(def |class )?{name}\b", stub, re.M), name
+
+
+def test_no_public_name_loads_an_extra(tmp_path):
+    code = f"import sys\nfrom csradar import *\nprint(set({EXTRAS}) & set(sys.modules))"
+    assert python(code, tmp_path)[:2] == (0, "set()\n")
+
+
+def test_without_extras_the_demo_runs_and_a_plot_names_the_install_command(tmp_path):
+    code = (
+        f"import sys\nsys.modules.update(dict.fromkeys({EXTRAS}))\nfrom csradar.cli import main\n"
+    )
+    status, output, _ = python(code + "sys.exit(main(['demo']))", tmp_path)
+    assert status == 0
+    assert "DWLD" in output
+    status, _, error = python(code + "sys.exit(main(['demo', '--plot', 'a.png']))", tmp_path)
+    assert status == 1
+    assert "pip install matplotlib" in error
+
+
+def samples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda page: page.name)
+def test_code_samples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "sample"}
+    for sample in samples(page):
+        exec(compile(sample, str(page), "exec"), namespace)
+    assert namespace["cr"] is cr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
