@@ -128,8 +128,12 @@ def test_single_precision_reaches_its_default_tolerance(method, amplitude):
         assert np.abs(s.x - exact).max() < 2e-4 + 3e-5 * amplitude
 
 
-def test_auto_beats_fista_on_a_return_80_db_over_the_noise():
-    A, _, y, weights = sparse_problem(7, 512, (4,), 0.02, 1000)
+@pytest.mark.parametrize("kind", ["fourier", "dense", "general"])
+def test_auto_beats_fista_on_a_return_80_db_over_the_noise(kind):
+    A, matrix, y, weights = sparse_problem(7, 256, (4,), 0.03, 1000)
+    gains = np.linspace(0.7, 1.4, 128)
+    general = aslinearoperator(gains[:, None] * matrix), gains * y
+    A, y = {"fourier": (A, y), "dense": (matrix, y), "general": general}[kind]
     auto, fista = (cr.weighted_lasso(A, y, weights, m).iterations for m in ("auto", "fista"))
     assert auto.max() < fista.min() / 2
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,9 @@ class Detection(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw one frame's estimate, threshold and detections. Returns the Matplotlib axes."""
-        return import_module("csradar.plots").detection(self, ax)
+        from csradar.plots import detection
+
+        return detection(self, ax)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
