@@ -18,7 +18,7 @@ from csradar.radar.taper import hann
 Sampling = Literal["complex", "real", "gated"]
 
 MIN_CHIRPS = 4
-MAX_SAMPLES = 2**26
+MAX_SAMPLES = 2**24  # a call needs up to 170 bytes for each
 _LEAST_KEPT = 0.3  # of the best chirp's valid samples: a chirp with fewer is dropped, not filled
 
 
