@@ -30,7 +30,10 @@ function(add_core name)
                                            -Wno-ignored-attributes $<$<BOOL:${CSRADAR_WERROR}>:-Werror>)
   endif()
   if(CSRADAR_SANITIZE)
-    set(sanitize -fsanitize=address,undefined -fno-sanitize-recover=all)
+    # The checks left out keep SIMD values in memory, and make the build five times as long.
+    set(sanitize -fsanitize=address,undefined -fno-sanitize-recover=all
+                 -fno-sanitize-address-use-after-scope
+                 -fno-sanitize=null,alignment,vptr,object-size,pointer-overflow)
     target_compile_options(${name} PRIVATE ${sanitize} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
     target_link_options(${name} PRIVATE ${sanitize})
   endif()

@@ -38,7 +38,7 @@ def numbers(name: str, value: ArrayLike) -> Array:
         found = array.dtype if array.ndim else type(value).__name__
         raise TypeError(f"{name} must hold numbers, not {found}: pass a numeric array")
     size(name, array.size)
-    return array
+    return array if array.flags.aligned else array.copy()
 
 
 def finite(name: str, array: Array, cure: str = "leave those samples out") -> None:
