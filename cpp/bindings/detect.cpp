@@ -7,7 +7,7 @@ namespace {
 // `single` is the same matrix as `op`. `diagonal` and `spill` are in the user's units.
 template <class T>
 py::tuple detect_frames(const Operator<T>& op, const Operator<float>& single, double diagonal,
-                        double spill, bool real, const Array<std::complex<T>>& y,
+                        double spill, bool real, bool aliased, const Array<std::complex<T>>& y,
                         const std::optional<Array<double>>& prior, const Array<double>& noise_var,
                         double taper_loss, Index max_iter, Index threads) {
   const Index frames = y.shape(0), cells = op.cells();
@@ -29,7 +29,7 @@ py::tuple detect_frames(const Operator<T>& op, const Operator<float>& single, do
   bool* flag = flags.mutable_data();
 
   const double power_gain = op.gain() * op.gain();
-  const detect::Design design(single, diagonal / power_gain, spill / power_gain, real);
+  const detect::Design design(single, diagonal / power_gain, spill / power_gain, real, aliased);
   for_frames(op, frames, threads, [&] {
     return [&, detector = detect::Detector<T>(op, design)](Index f, Pulse& pulse) mutable {
       const Index at = f * cells;

@@ -11,6 +11,7 @@ def detect(
     diagonal: float,
     spill: float,
     real: bool,
+    aliased: bool,
     y: NDArray[Any],
     prior: NDArray[Any] | None,
     noise_var: NDArray[Any],

@@ -17,6 +17,9 @@ from csradar.detectors.survey import level_columns, survey
 from csradar.lasso import MAX_ITER
 from csradar.operators import Frames, as_measurement
 
+# Samples, and cells, below which noise cannot be told from targets.
+_LEAST_SIZE = 4
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CalibratedDetection(Detection):
@@ -129,6 +132,11 @@ def detect_quietly(
         rate = allocate(likely, rate, cell_axes=1)
     taper_power, taper_loss = _taper(taper, frames.A.shape[0])
     if noise_var is None:
+        if min(frames.A.shape) < _LEAST_SIZE:
+            raise ValueError(
+                f"noise_var is None, and A of shape {frames.A.shape} is too small to estimate it: "
+                "pass the noise power"
+            )
         noise = np.full((1, 1), -1.0)
     else:
         noise = frames.per_frame("noise_var", _checks.noise_var(noise_var)) * taper_power
@@ -143,6 +151,7 @@ def detect_quietly(
         facts.diagonal,
         facts.spill,
         frames.real,
+        bool(facts.aliases),
         frames.y,
         likely,
         noise,

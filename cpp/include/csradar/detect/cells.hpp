@@ -7,7 +7,6 @@
 
 namespace csradar::detect {
 
-#define tune(name, value) ([] { static const double v = std::getenv(name) ? std::atof(std::getenv(name)) : double(value); return v; }())
 using Floats = Reals<float>;
 using Lanes = Pack<float>;
 

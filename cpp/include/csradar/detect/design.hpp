@@ -8,7 +8,7 @@ namespace csradar::detect {
 
 class Design {
  public:
-  // Cell lag(i, index) meets cell i with G = value.
+  // G_ji = value, where j = lag(i, index).
   struct Lag {
     Index index;
     std::complex<float> value;
@@ -20,16 +20,18 @@ class Design {
   const double diagonal;  // G_ii, with G = A^H A
   const double spill;     // the sum of |G_ij|^2 / G_ii over j != i: 1 - gamma for orthogonal rows
   const bool real;
+  const bool aliased;                          // some columns are all but parallel
   const PartialFourier<float>* const fourier;  // null for any other matrix
   const fft::Shape shape;
 
-  Design(const Operator<float>& op, double diagonal, double spill, bool real)
+  Design(const Operator<float>& op, double diagonal, double spill, bool real, bool aliased)
       : op(op),
         cells(op.cells()),
         samples(op.samples()),
         diagonal(diagonal),
         spill(spill),
         real(real),
+        aliased(aliased),
         fourier(dynamic_cast<const PartialFourier<float>*>(&op)),
         shape(fourier ? fourier->shape() : fft::Shape{cells}),
         bend_(std::min((1 - op.compression() * spill / diagonal) / op.compression(), 1.0)) {
@@ -62,6 +64,12 @@ class Design {
 
   // The strongest sidelobes of a Fourier mask, strongest first.
   const std::vector<Lag>& lags() const { return lags_; }
+
+  // The highest of those, over the main lobe.
+  double sidelobe() const { return lags_.empty() ? 0 : std::abs(lags_[0].value) / diagonal; }
+
+  // A Fourier mask with no sidelobe of a fifth or more, as a random one of some size is.
+  bool diffuse() const { return fourier && sidelobe() < 0.2; }
 
   // For a Fourier mask: i - j, wrapped on each axis, and G_ij.
   Index lag(Index i, Index j) const {

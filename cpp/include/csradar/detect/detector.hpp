@@ -1,8 +1,10 @@
 // One frame from samples to a debiased estimate and its variance in every cell.
 #pragma once
 
+#include "csradar/detect/errors.hpp"
 #include "csradar/detect/neighbours.hpp"
 #include "csradar/detect/probes.hpp"
+#include "csradar/detect/rivals.hpp"
 #include "csradar/detect/search.hpp"
 
 namespace csradar::detect {
@@ -29,6 +31,7 @@ class Detector {
         cells_(design.cells),
         search_(op, design),
         exact_(design),
+        rivals_(design),
         power_(blank(cells_)) {}
 
   // `prior` may be null. A negative `noise_var`, and a `taper` loss of zero, are estimated.
@@ -48,32 +51,38 @@ class Detector {
     linearise(pulse);
     debias(maps.estimate, x_unit);
 
-    // From here on, powers are in units of `level`.
+    // From here on, powers are in units of `level`. What the active cells do not carry reaches all
+    // cells as the noise does, and the two together are `white`.
     const double leakage = design_.leakage(search_.density) / cells_;
-    const double unexplained = leakage * unexplained_.sum(), floor = search_.floor / level;
+    const double unexplained = leakage * errors_.unexplained.sum(), floor = search_.floor / level;
     const double gains = noise_gain_.mean();
     const double spread = leakage * cells_ * gains;
     const auto leaked = view(response_.leaked, cells_);
     const double white = std::max(1.0 - leaked.mean(), 0.2) / gains;
     variance_ = float(white) * noise_gain_ + leaked;
-    const double factor = fit_level(floor, spread);
     if (taper == 0) taper = taper_loss(design_, problem.g);
+    const double factor = fit_level(floor, spread, taper);
     double dof = degrees_of_freedom(taper);
-    bool sparse = design_.decoupled() || search_.coefficient > 0.1 * design_.diagonal;
+    bool sparse = !crowded();
 
     if (known) {
       // The empty cells show targets too weak to model, and this share of their power leaks.
       const double share = spread / (1 + spread), given = noise / level;
       const double modelled = std::max({given + unexplained, given / 2, floor * design_.diagonal});
-      const double excess = factor * (white * gains + leaked.mean()) / (modelled * gains + leaked.mean());
-      sparse &= design_.decoupled() || excess < 2 * std::exp(4 * std::sqrt(2 / dof));
-      scratch_ = (float(modelled) - float(leakage) * unexplained_).max(float(modelled / 2));
+      // Far more power than the noise and the fit account for is that of unresolved targets.
+      const double excess =
+          factor * (white * gains + leaked.mean()) / (modelled * gains + leaked.mean());
+      const double over_noise = factor / (gains * std::max(given, floor * design_.diagonal));
+      sparse &= excess < 2 * std::exp(4 * std::sqrt(2 / dof)) && over_noise < 16;
+      scratch_ = (float(modelled) - float(leakage) * errors_.unexplained).max(float(modelled / 2));
       variance_ = float(share) * variance_ + float(1 - share) * (scratch_ * noise_gain_ + leaked);
       dof = share > 0 ? dof / (share * share) : std::numeric_limits<double>::infinity();
     } else {
       noise = level * std::max(factor * (white - unexplained), factor * white / 4);
       noise_var = noise * problem.unit * problem.unit;
     }
+    if (probed() && !design_.decoupled() && search_.mixture.has_likely_cells())
+      dof = 1 / (1 / dof + ProbedResponse::kBlockScatter / 2);
     discount_rivals(factor, pulse);
 
     using Out = Eigen::Map<Eigen::Array<T, Eigen::Dynamic, 1>>;
@@ -81,10 +90,16 @@ class Detector {
         variance_.cast<double>() * (level * x_unit * x_unit);
     Out(maps.weights, cells_) = view(problem.w, cells_) * T(problem.weight_unit());
     store(problem.x, maps.lasso, cells_, x_unit);
+    sparse |= design_.decoupled();  // the matched filter needs no sparsity
     return {search_.coefficient * gain * gain, search_.density, noise_var, dof, sparse, converged};
   }
 
  private:
+  // Against a given cell holding a target that is weak enough, or placed so, as to be mislaid.
+  static constexpr double kRivalLogOdds = 5;
+  // Fitting the odds and the contrast adds about this much to the scatter of the level.
+  static constexpr double kFitScatter = 0.2;
+
   Summary silence(double noise_var, const Maps<T>& maps) const {
     const Problem<T>& problem = search_.problem;
     const double coefficient = design_.diagonal * problem.op.gain() * problem.op.gain();
@@ -95,43 +110,22 @@ class Detector {
     return {coefficient, 0, noise_var, std::numeric_limits<double>::infinity(), true, true};
   }
 
-  // Finds the ridge and the pull of the active cells, the Response, and what it leaves out.
+  bool probed() const { return errors_.active.size() > ExactResponse::kMaxActive; }
+
+  // Finds each cell's coefficient, its gain for white noise, and what leaks into it.
   void linearise(Pulse& pulse) {
-    const Problem<T>& problem = search_.problem;
-    const float lambda = float(search_.coefficient), contrast = float(search_.mixture.contrast);
-    const float keep = 1 - 1 / contrast, least = kLeastRidge * float(design_.diagonal);
-    const double unit = 1 / std::sqrt(search_.level);
-    const auto power = view(search_.power, cells_), empty = view(search_.mixture.empty, cells_);
-    // An inactive cell errs by all of its target, if it has one.
-    unexplained_ = (1 - empty) * keep * (keep * power + 1);
-    surprise_ = power - 1;
-    active_.cells.clear(), active_.ridge.clear(), active_.pull.clear();
-    fitted_ = 0;
-    for (Index i = 0; i < cells_; ++i) {
-      if (get(problem.x, i) == T(0)) continue;
-      const float size = float(std::sqrt(std::norm(get(problem.x, i))) * unit);
-      const float threshold = float(get(problem.w, i) * unit) / lambda, target = 1 - empty[i];
-      // The shrinkage's mean slope: it passes the amplitude in full and the phase in part.
-      const float slope = design_.real ? 1 : 1 - threshold / (2 * (size + threshold));
-      const float ridge = std::max(lambda * (1 - slope) / slope, least);
-      // x - slope * error misses the truth by this: the threshold, or part of it in an empty cell.
-      const float miss = threshold * threshold * (design_.real ? 1 : 0.25f + 0.75f * target);
-      // A target beyond the contrast is one of the strong ones, which the fit has censored.
-      const float bias = threshold - std::min(size + threshold, 6.f) / contrast;
-      const float error = target * (bias * bias + keep) + (empty[i] > 1e-6f ? empty[i] * size * size : 0);
-      unexplained_[i] = error - slope * slope - miss;
-      surprise_[i] = threshold * threshold - (1 - slope) * (1 - slope) - miss;
-      fitted_ += slope * target;
-      active_.cells.push_back(i);
-      active_.ridge.push_back(ridge);
-      active_.pull.push_back(miss * (lambda + ridge) * (lambda + ridge));
-    }
-    if (design_.decoupled() || active_.size() == 0) {
+    const float lambda = float(search_.coefficient);
+    errors_.measure(search_, design_);
+    const auto settle = [&](auto own) { errors_.settle(search_.mixture.vote, lambda, own); };
+    if (design_.decoupled() || design_.aliased || errors_.active.size() == 0) {
+      // Left out in turn, a target's aliases would each excuse the others, and none be reported.
       response_.reset(design_);
-    } else if (active_.size() <= tune("EXACT", ExactResponse::kMaxActive)) {
-      exact_.compute(active_, response_, pulse);
+      view(response_.coefficient, cells_) = lambda;
+    } else if (!probed()) {
+      exact_.compute(errors_.active, settle, response_, pulse);
     } else {
-      ProbedResponse(design_).compute(active_, search_.prior, lambda, response_, pulse);
+      ProbedResponse(design_).compute(errors_.active, search_.prior, lambda, settle, response_,
+                                      pulse);
     }
     // No unbiased estimate has less noise than the matched filter.
     noise_gain_ = (view(response_.coefficient, cells_).inverse() - view(response_.absorbed, cells_))
@@ -152,52 +146,62 @@ class Detector {
 
   // Scales variance_ to the power of the empty cells, each cell's without that cell's own part:
   // its vote, the votes of its guard cells, and its sidelobes. Returns the mean factor.
-  double fit_level(double floor, double spread) {
+  double fit_level(double floor, double spread, double taper) {
     Mixture& mixture = search_.mixture;
     auto power = view(power_, cells_);
     power = raw_power_ / variance_;
     const double factor = mixture.fit(power_, 1, std::max(floor, 1e-3), 0.004);
     votes_ = view(mixture.vote, cells_) * view(mixture.empty, cells_);
     const float total = std::max(votes_.sum(), 1.f);
-    voters_ = total * total / std::max((votes_ * view(mixture.vote, cells_)).sum(), 1.f);
+    voters_ = total;
     own_ = votes_ * ((power * float(1 / factor)).min(100.f) - 1);
     sum_guard_cells(design_, own_, scratch_);
     sum_guard_cells(design_, votes_, scratch_);
-    own_ = own_ / (total - votes_).max(total / 2) + surprise_ * float(tune("SURP", 1) * spread / cells_);
+    // The guard cells' sidelobes are this cell's own as far as a taper ties them to it.
+    const float tied = float(std::min(taper - 1, 1.0));
+    guarded_ = errors_.surprise;
+    sum_guard_cells(design_, guarded_, scratch_);
+    errors_.surprise += tied * (guarded_ - errors_.surprise);
+    own_ = own_ / (total - votes_).max(total / 2) + errors_.surprise * float(spread / cells_);
     variance_ *= (float(factor) * (1 - own_).max(0.5f)).max(float(floor));
     return factor;
   }
 
   // The empty cells share the samples that the targets have left, and a taper wastes some.
   double degrees_of_freedom(double taper) const {
-    const double fitted = design_.decoupled() ? 0 : fitted_;
-    const double rank = cells_ / (1 + design_.spill / design_.diagonal);
-    const double samples = std::max(std::min<double>(design_.samples, tune("RANK", 0) ? rank : 1e30) - fitted - 1, 1.0);
-    const double others = std::max(cells_ - fitted - 1, 1.0);
-    const double scatter = taper / samples + std::max(1 / voters_ - 1 / others, 0.0) + tune("EXTRA", 0.3) / voters_;
+    const double samples =
+        std::max(std::min<double>(design_.samples, cells_) - errors_.fitted, 1.0);
+    const double others = std::max(cells_ - errors_.fitted, 1.0);
+    const double scatter =
+        taper / samples + std::max(1 / voters_ - 1 / others, 0.0) + kFitScatter / voters_;
     return (design_.real ? 1 : 2) / scatter;
   }
 
-  // A weak target can be put in a cell that a strong sidelobe ties to its own. So a cell counts for
-  // no more than it would with any one such rival fitted freely, plus the log odds against that.
+  // The fit has used up the samples, or the targets are too many for any LASSO to resolve.
+  bool crowded() const {
+    if (search_.coefficient < 0.1 * design_.diagonal) return true;
+    const Mixture& mixture = search_.mixture;
+    const auto vote = view(mixture.vote, cells_);
+    // Targets a sample, on a line that runs about 0.1 above the LASSO's phase transition.
+    const double most = (design_.real ? 0.24 : 0.32) + 0.48 * design_.op.compression();
+    if ((vote * (1 - view(mixture.empty, cells_))).sum() < most * design_.samples) return false;
+    // A prior alone proves nothing: the powers must also scatter more than noise does.
+    const double mean = (vote * view(power_, cells_)).sum() / vote.sum();
+    const double deviation = (design_.real ? 1.7 : 0.8) / std::sqrt(vote.sum());
+    return std::log(mean / mixture.guess(power_, 1e-6)) > 3 * deviation;
+  }
+
+  // A cell counts for no more than it does beside its rivals, plus the log odds against those.
   void discount_rivals(double factor, Pulse& pulse) {
-    static const float kLogOdds = tune("RIVAL", 3);
-    constexpr float kAlias = 0.98f;  // past this nothing tells two cells apart, which is reported
-    if (design_.decoupled()) return;
-    if (!design_.fourier && active_.size() > ExactResponse::kMaxActive) return;
-    const Problem<T>& problem = search_.problem;
-    const float allowance = design_.real ? 2 * kLogOdds : kLogOdds;
-    const T step = T(1 / search_.coefficient), unit = T(1 / (search_.level * factor));
-    for (const Index i : active_.cells) {
+    if (design_.decoupled() || design_.aliased) return;
+    if (design_.fourier ? design_.diffuse() : probed()) return;
+    const double allowance = kRivalLogOdds * (design_.real ? 2 : 1);
+    for (const Index i : errors_.active.cells) {
       if (raw_power_[i] <= allowance * variance_[i]) continue;
-      pulse.beat(design_.fourier ? Design::kMaxLags : cells_);
-      for_rivals(design_, i, column_, column_scratch_, [&](Index j, std::complex<float> tie) {
-        const T apart = 1 - std::norm(tie);
-        if (apart < 1 - kAlias) return;
-        const std::complex<T> rest = get(problem.g, i) - times<T>(std::complex<T>(tie), get(problem.g, j));
-        const float alone = float(std::norm(rest * step + apart * get(problem.x, i)) * unit / apart);
-        variance_[i] = std::max(variance_[i], raw_power_[i] / (alone + allowance));
-      });
+      pulse.beat(design_.fourier ? 256 : cells_);
+      const double alone = rivals_.power_alone(search_.problem, i, search_.coefficient);
+      const double most = alone / (search_.level * factor) + allowance;
+      variance_[i] = std::max(variance_[i], float(raw_power_[i] / most));
     }
   }
 
@@ -206,15 +210,12 @@ class Detector {
   const double* prior_ = nullptr;
   Search<T> search_;
   ExactResponse exact_;
-  ActiveSet active_;
+  Rivals<T> rivals_;
+  Errors errors_;
   Response response_;
-  double fitted_ = 0;  // the samples that the targets use up
   double voters_ = 0;  // the effective number of cells behind the level
   Floats power_;
-  Eigen::ArrayXf unexplained_;  // a cell's expected square error, less what the Response carries
-  Eigen::ArrayXf surprise_;     // the same for the error that it is seen to leak
-  Eigen::ArrayXf noise_gain_, raw_power_, variance_, votes_, own_, scratch_;
-  Signal<float> column_, column_scratch_;
+  Eigen::ArrayXf noise_gain_, raw_power_, variance_, votes_, own_, guarded_, scratch_;
 };
 
 }  // namespace csradar::detect

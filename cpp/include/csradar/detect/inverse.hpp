@@ -8,68 +8,101 @@
 
 namespace csradar::detect {
 
+// With H = L L^H and R = L^-H, the inverse is R R^H. Each of the three is worked out one panel of
+// rows at a time, so that the panel stays in the first-level cache.
 class HermitianInverse {
   using Complex = std::complex<float>;
+  static constexpr Index kWidth = kLanes<float>, kRows = 2 * kWidth;
 
  public:
   // entry(i, j) is read for i >= j. Pivots are held above `least`.
   template <class Entry>
   void compute(Index size, Entry entry, float least) {
-    stride_ = (size + kRows - 1) / kRows * kRows;
-    zero(lower_, size * stride_ / kLanes<float>);
-    zero(root_, size * stride_ / kLanes<float>);
-    row_.resize(size);
-    // H = L L^H and R = L^-H: column j of both combines the earlier ones by row j of L.
-    for (Index j = 0; j < size; ++j) {
-      for (Index i = j; i < size; ++i) set(lower_, j * stride_ + i, entry(i, j));
-      set(root_, j * stride_ + j, Complex(1));
-      for (Index k = 0; k < j; ++k) row_[k] = -std::conj(get(lower_, k * stride_ + j));
-      for (Index i = j / kRows * kRows; i < size; i += kRows) add(lower_, j, i, lower_, 0, j);
-      for (Index i = 0; i < j; i += kRows) add(root_, j, i, root_, i, j);
-      const float pivot = std::max(get(lower_, j * stride_ + j).real(), least);
-      const Lanes scale = Lanes::all(1 / std::sqrt(pivot));
-      for (Index p = j * stride_ / kLanes<float>; p < (j + 1) * stride_ / kLanes<float>; ++p)
-        lower_[p] = lower_[p] * scale, root_[p] = root_[p] * scale;
-    }
-    zero(upper_, size * stride_ / kLanes<float>);
-    for (Index j = 0; j < size; ++j) {
-      for (Index k = j; k < size; ++k) row_[k] = std::conj(root(j, k));
-      for (Index i = 0; i <= j; i += kRows) add(upper_, j, i, root_, j, size);
-    }
+    size_ = size;
+    const Index panels = (size + kRows - 1) / kRows;
+    packs_ = 2 * panels;
+    panel_.resize(2 * size);
+    scales_.resize(size);
+    diagonal_.resize(size);
+    rows_.resize(size * size);
+    above_.resize(size * packs_);
+    for (Index k = 0; k < panels; ++k) factor(k * kRows, entry, least);
+    for (Index k = panels; k-- > 0;) invert(k * kRows);
   }
+
+  float diagonal(Index j) const { return diagonal_[j]; }
+
+  // The packs of column j down to the diagonal; the entries from there on are zero.
+  const ComplexPack<float>* above(Index j) const { return &above_[j * packs_]; }
 
   Complex operator()(Index i, Index j) const {
-    return i <= j ? get(upper_, j * stride_ + i) : std::conj(get(upper_, i * stride_ + j));
+    if (i == j) return diagonal_[j];
+    return i < j ? get(above_, j * packs_ * kWidth + i)
+                 : std::conj(get(above_, i * packs_ * kWidth + j));
   }
 
-  // The upper triangular R for which R R^H is the inverse.
-  Complex root(Index i, Index j) const { return get(root_, j * stride_ + i); }
+  // R_ij, for i <= j.
+  Complex root(Index i, Index j) const { return rows_[i * size_ + j]; }
 
  private:
-  static constexpr Index kRows = 2 * kLanes<float>;
+  using Column = std::array<ComplexPack<float>, 2>;
 
-  // Adds the columns [first, last) of `from`, times row_, to kRows entries of a column of `to`.
-  void add(Signal<float>& to, Index column, Index row, const Signal<float>& from, Index first,
-           Index last) const {
-    const auto nothing = ComplexPack<float>::all(0);
-    ComplexPack<float> by_re[2] = {nothing, nothing}, by_im[2] = {nothing, nothing};
-    const Index step = stride_ / kLanes<float>, offset = row / kLanes<float>;
+  // The columns [first, last) of the panel, combined by the conjugates of row j of rows_.
+  CSRADAR_INLINE Column combine(Index j, Index first, Index last) const {
+    // Eight independent sums keep the multipliers busy, and as plain variables stay in registers.
+    Lanes a = Lanes::all(0), b = a, c = a, d = a, e = a, f = a, g = a, h = a;
+    const float* row = reinterpret_cast<const float*>(&rows_[j * size_]);
     for (Index k = first; k < last; ++k) {
-      const Lanes re = Lanes::all(row_[k].real()), im = Lanes::all(row_[k].imag());
-      for (int h = 0; h < 2; ++h) {
-        by_re[h] = by_re[h] + from[k * step + offset + h] * re;
-        by_im[h] = by_im[h] + from[k * step + offset + h] * im;
-      }
+      const Lanes re = Lanes::all(row[2 * k]), im = Lanes::all(row[2 * k + 1]);
+      const auto &upper = panel_[2 * k], &lower = panel_[2 * k + 1];
+      a = a + upper.re * re, b = b + upper.im * im, c = c + upper.im * re, d = d + upper.re * im;
+      e = e + lower.re * re, f = f + lower.im * im, g = g + lower.im * re, h = h + lower.re * im;
     }
-    for (int h = 0; h < 2; ++h) {
-      auto& sum = to[column * step + offset + h];
-      sum = {sum.re + by_re[h].re - by_im[h].im, sum.im + by_re[h].im + by_im[h].re};
+    return {{{a + b, c - d}, {e + f, g - h}}};
+  }
+
+  // Copies the panel's rows [first, last) of column j to rows_.
+  void keep(Index top, Index first, Index last, Index j) {
+    for (Index i = first; i < last; ++i) rows_[i * size_ + j] = get(panel_, j * kRows + i - top);
+  }
+
+  template <class Entry>
+  void factor(Index top, Entry entry, float least) {
+    const Index end = std::min(top + kRows, size_);
+    std::fill_n(panel_.begin(), 2 * end, ComplexPack<float>::all(0));
+    for (Index j = 0; j < end; ++j)
+      for (Index i = std::max(top, j); i < end; ++i) set(panel_, j * kRows + i - top, entry(i, j));
+    for (Index j = 0; j < end; ++j) {
+      const Column sum = combine(j, 0, j);
+      for (int h = 0; h < 2; ++h) panel_[2 * j + h] = panel_[2 * j + h] - sum[h];
+      if (j >= top)
+        scales_[j] = 1 / std::sqrt(std::max(get(panel_, j * kRows + j - top).real(), least));
+      for (int h = 0; h < 2; ++h) panel_[2 * j + h] = panel_[2 * j + h] * Lanes::all(scales_[j]);
+      keep(top, std::max(top, j + 1), end, j);
     }
   }
 
-  Index stride_ = 0;
-  Signal<float> lower_, root_, upper_;
-  std::vector<Complex> row_;
+  void invert(Index top) {
+    const Index end = std::min(top + kRows, size_);
+    for (Index j = top; j < size_; ++j) {
+      const Column sum = combine(j, top, j);
+      for (int h = 0; h < 2; ++h) panel_[2 * j + h] = sum[h] * Lanes::all(-scales_[j]);
+      if (j < end) set(panel_, j * kRows + j - top, Complex(scales_[j]));
+    }
+    for (Index j = top; j < size_; ++j) keep(top, top, std::min(end, j + 1), j);
+    for (Index j = top; j < size_; ++j) {
+      const Column sum = combine(j, j, size_);
+      for (int h = 0; h < 2; ++h) above_[j * packs_ + top / kWidth + h] = {sum[h].re, sum[h].im};
+      if (j >= end) continue;
+      diagonal_[j] = get(above_, j * packs_ * kWidth + j).real();
+      for (Index i = j; i < top + kRows; ++i) set(above_, j * packs_ * kWidth + i, Complex(0));
+    }
+  }
+
+  Index size_ = 0, packs_ = 0;
+  Signal<float> panel_, above_;
+  std::vector<Complex> rows_;  // L below the diagonal, R on and above it
+  std::vector<float> scales_, diagonal_;
 };
 
 }  // namespace csradar::detect

@@ -1,4 +1,4 @@
-// Cells that are tied to each other: by a taper, or by a strong sidelobe of the mask.
+// Adjacent cells, which a taper ties to each other.
 #pragma once
 
 #include <cmath>
@@ -54,27 +54,6 @@ double taper_loss(const Design& design, const Signal<T>& g) {
     loss *= std::max(width(std::norm(sum / total)) / plain, 1.0);
   }
   return loss;
-}
-
-// Calls visit(j, G_ij / G_ii) for the cells j that are strongly tied to cell i. For a matrix other
-// than a Fourier mask this costs a product with G.
-template <class Visit>
-void for_rivals(const Design& design, Index i, Signal<float>& column, Signal<float>& scratch,
-                Visit visit) {
-  constexpr float kLeastTie = 0.04f;
-  const float scale = float(1 / design.diagonal);
-  if (design.fourier) {
-    for (const Design::Lag& lag : design.lags()) {
-      if (std::norm(lag.value * scale) < kLeastTie) break;
-      visit(design.lag(i, lag.index), std::conj(lag.value) * scale);
-    }
-    return;
-  }
-  zero(column, design.op.packs());
-  set(column, i, std::complex<float>(scale));
-  design.op.gram(column, scratch);
-  for (Index j = 0; j < design.cells; ++j)
-    if (j != i && std::norm(get(column, j)) >= kLeastTie) visit(j, std::conj(get(column, j)));
 }
 
 }  // namespace csradar::detect

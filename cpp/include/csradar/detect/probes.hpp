@@ -16,11 +16,15 @@ class ProbedResponse {
   using Complex = std::complex<float>;
 
  public:
+  // The mean square of the relative error that this leaves in the variances of a block.
+  static constexpr double kBlockScatter = 0.003;
+
   explicit ProbedResponse(const Design& design) : design_(design) {}
 
-  // `prior` may be empty. `typical` is Lambda for an average cell.
-  void compute(const ActiveSet& active, const Eigen::ArrayXf& prior, float typical, Response& out,
-               Pulse& pulse) {
+  // `prior` may be empty. `typical` is Lambda for an average cell. `settle` is as in ExactResponse.
+  template <class Settle>
+  void compute(const ActiveSet& active, const Eigen::ArrayXf& prior, float typical, Settle settle,
+               Response& out, Pulse& pulse) {
     const Index cells = design_.cells;
     ridge_ = inside_ = blank(cells);
     for (Index j = 0; j < active.size(); ++j) {
@@ -33,13 +37,14 @@ class ProbedResponse {
     const Index probes = std::clamp<Index>(kGroupSamples / form_groups(prior), 1, 8);
     random_.seed(1);  // the same in every frame, so that a result depends on its frame alone
     fit_coefficient(probes, typical, out, pulse);
-    fit_sum(active, active.ridge, (probes + 1) / 2, out.coefficient, out.absorbed, pulse);
-    fit_sum(active, active.pull, (probes + 1) / 2, out.coefficient, out.leaked, pulse);
+    settle([&](Index j) { return get(out.coefficient, active.cells[j]); });
+    fit_sum(active, active.ridge, probes / 2 + 1, out.coefficient, out.absorbed, pulse);
+    fit_sum(active, active.pull, probes / 2 + 1, out.coefficient, out.leaked, pulse);
   }
 
  private:
   static constexpr Index kGroupSamples = 8192;  // cells times probes: an error near 1.5%
-  static constexpr Index kLeastGroup = 512, kPlaces = 32;
+  static constexpr Index kLeastGroup = 512, kPlaces = 16;
   static constexpr int kClasses = 4;
 
   void solve_nearby(const ActiveSet& active, float typical, Response& out, Pulse& pulse) const {
@@ -60,7 +65,8 @@ class ProbedResponse {
       for (Index a = 0; a < count; ++a) {
         const Index cell = active.cells[near[a]];
         tie[a] = scale * design_.coupling(cell, i);
-        for (Index b = 0; b <= a; ++b) h(a, b) = scale * design_.coupling(cell, active.cells[near[b]]);
+        for (Index b = 0; b <= a; ++b)
+          h(a, b) = scale * design_.coupling(cell, active.cells[near[b]]);
         h(a, a) += active.ridge[near[a]];
       }
       const Column beta = count == 1 ? Column(tie / h(0, 0).real()) : Column(h.llt().solve(tie));
@@ -76,7 +82,7 @@ class ProbedResponse {
     }
   }
 
-  // Splits each class of prior into runs of equal length. Returns the usual length.
+  // Splits each class of prior into runs. Returns their usual length.
   Index form_groups(const Eigen::ArrayXf& prior) {
     const Index cells = design_.cells, length = std::max(kLeastGroup, cells / kPlaces);
     Index count[kClasses] = {}, seen[kClasses] = {}, first[kClasses + 1] = {};
@@ -91,7 +97,9 @@ class ProbedResponse {
       merged[c] = count[c] < length / 4 ? largest : c;
       if (merged[c] != c) count[largest] += std::exchange(count[c], 0);
     }
-    for (int c = 0; c < kClasses; ++c) first[c + 1] = first[c] + std::max<Index>(count[c] / length, 1);
+    // A block is cut finer, since its middle suffers more than its ends.
+    for (int c = 0; c < kClasses; ++c)
+      first[c + 1] = first[c] + std::max<Index>(count[c] * (c == largest ? 1 : 2) / length, 1);
     group_.resize(cells);
     for (Index i = 0; i < cells; ++i) {
       const int c = merged[level(i)];
@@ -116,14 +124,14 @@ class ProbedResponse {
       force_[p] = (force_[p] - image_[p] - move_[p] * ridge_[p]) * inside_[p];
     direction_ = force_;
     double left = energy(force_);
-    const double enough = 2e-4 * left;
+    const double enough = 1e-4 * left;
     for (int step = 0; step < 100 && left > enough; ++step) {
       pulse.beat(design_.cells);
       product_ = direction_;
       design_.op.gram(product_, scratch_);
       const auto pushed = [&](size_t p) { return product_[p] + direction_[p] * ridge_[p]; };
-      const auto [curvature] =
-          sums<1, float>(packs, [&](size_t p) { return std::array{inner(direction_[p], pushed(p))}; });
+      const auto [curvature] = sums<1, float>(
+          packs, [&](size_t p) { return std::array{inner(direction_[p], pushed(p))}; });
       if (!(curvature > 0)) break;
       const Lanes length = Lanes::all(float(left / curvature));
       for (size_t p = 0; p < packs; ++p) {
