@@ -1,5 +1,6 @@
 """`range_doppler` beside an FFT and cell-averaging CFAR: pytest bench/test_range_doppler.py."""
 
+import time
 import timeit
 
 import numpy as np
@@ -22,6 +23,7 @@ def scene(request):
     return frame, rng.permutation(CHIRPS) < CHIRPS // 2
 
 
+@pytest.mark.benchmark(timer=time.process_time)
 @pytest.mark.parametrize("dtype", ["complex128", "complex64"])
 def test_range_doppler(benchmark, scene, dtype, capsys, request):
     frame, valid = scene[0].astype(dtype), scene[1]
@@ -30,7 +32,8 @@ def test_range_doppler(benchmark, scene, dtype, capsys, request):
     if benchmark.stats is None:
         return
     ours = benchmark.stats.stats.median
-    plain = np.median(timeit.repeat(lambda: cfar(frame, valid=valid), number=1, repeat=300))
+    timer = timeit.Timer(lambda: cfar(frame, valid=valid), timer=time.process_time)
+    plain = np.median(timer.repeat(repeat=300, number=1))
     benchmark.extra_info.update(times_fft_and_cfar=ours / plain, frames_a_second=1 / ours)
     with capsys.disabled():
         print(
