@@ -3,14 +3,13 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-from csradar._core._detect import *  # noqa: F403
-from csradar._core._theory import *  # noqa: F403
-
 _Array: TypeAlias = NDArray[Any]
 _Product: TypeAlias = Callable[[_Array], _Array]
 _Solution: TypeAlias = tuple[_Array, _Array, _Array, _Array]  # x, iterations, optimality, converged
 
 SIMD: str
+
+def cpu_has_avx2() -> bool: ...
 
 class Operator64:
     @staticmethod
@@ -60,3 +59,32 @@ def debias(
     real: bool,
     /,
 ) -> tuple[_Solution, _Array, _Array]: ...  # estimate; variance, coefficient and density
+def evolve(
+    prior: _Array,
+    share: _Array,
+    weights: _Array,
+    compression: float,
+    noise_var: float,
+    target_power: float,
+    /,
+) -> tuple[float, float, float]: ...  # variance, coefficient, density
+def optimal_weights(
+    prior: _Array, compression: float, noise_var: float, target_power: float, /
+) -> _Array: ...
+
+# Gives estimate, lasso, variance, weights; coefficient, density, noise_var, dof; sparse, converged.
+def detect(
+    op: Operator64,
+    single: Operator32,
+    diagonal: float,
+    spill: float,
+    real: bool,
+    aliased: bool,
+    y: _Array,
+    prior: _Array | None,
+    noise_var: _Array,
+    taper_loss: float,
+    max_iter: int,
+    threads: int,
+    /,
+) -> tuple[_Array, ...]: ...
