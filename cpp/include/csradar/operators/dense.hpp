@@ -8,41 +8,39 @@ namespace csradar {
 template <class T>
 class Dense final : public Operator<T> {
  public:
-  // Keeps values / gain, by columns, which is how coordinate descent reads them.
+  // Keeps values / gain.
   template <class Values>
-  Dense(const Values& values, double gain, bool row_orthogonal = false)
-      : Operator<T>(values.rows(), values.cols(), gain, row_orthogonal),
-        a_(values.rows(), values.cols()) {
-    // In strips, so that a row-major source is read along its cache lines.
-    for (Index row = 0; row < a_.rows(); row += 8) {
-      const Index rows = std::min<Index>(8, a_.rows() - row);
-      a_.middleRows(row, rows) =
-          (values.middleRows(row, rows) * (1 / gain)).template cast<std::complex<T>>();
-    }
-  }
+  Dense(const Values& values, double gain)
+      : Operator<T>(values.rows(), values.cols(), gain, false), a_(values * (1 / gain)) {}
 
-  void forward(Signal<T>& x, std::complex<T>* y, Signal<T>&) const override {
-    Eigen::Map<Vector<T>> out(y, a_.rows());
-    out.setZero();
+  void forward(Signal<T>& x, std::complex<T>* y, Signal<T>& scratch) const override {
+    zero(scratch, a_.packs());
     // By columns, because x is mostly zeros.
-    for (Index j = 0; j < a_.cols(); ++j)
-      if (const auto value = get(x, j); value != T(0)) out += a_.col(j) * value;
+    for (Index j = 0; j < this->cells(); ++j)
+      if (const auto value = get(x, j); value != T(0)) a_.add_to(scratch.data(), j, value);
+    store(scratch, y, this->samples());
   }
 
-  void adjoint(const std::complex<T>* y, Signal<T>& x, Signal<T>&) const override {
-    const Vector<T> out = a_.adjoint() * Eigen::Map<const Vector<T>>(y, a_.rows());
-    load(x, out.data(), a_.cols());
+  void adjoint(const std::complex<T>* y, Signal<T>& x, Signal<T>& scratch) const override {
+    load(scratch, y, this->samples());
+    zero(x, this->packs());
+    for (Index j = 0; j < this->cells(); ++j) set(x, j, a_.dot(j, scratch.data()));
   }
 
   Matrix<T> gram_block(const std::vector<Index>& cells) const override {
-    const Matrix<T> columns = a_(Eigen::all, cells);
-    return columns.adjoint() * columns;
+    Matrix<T> block(cells.size(), cells.size());
+    for (Index j = 0; j < block.cols(); ++j)
+      for (Index i = 0; i <= j; ++i) {
+        const auto value = a_.dot(cells[i], a_[cells[j]]);
+        block(i, j) = value, block(j, i) = std::conj(value);
+      }
+    return block;
   }
 
-  const Matrix<T>* matrix() const override { return &a_; }
+  const Columns<T>* columns() const override { return &a_; }
 
  private:
-  Matrix<T> a_;
+  Columns<T> a_;
 };
 
 }  // namespace csradar

@@ -1,7 +1,7 @@
 // What the solvers need of a measurement matrix.
 #pragma once
 
-#include "csradar/simd.hpp"
+#include "csradar/operators/columns.hpp"
 
 namespace csradar {
 
@@ -48,7 +48,7 @@ class Operator {
   }
 
   // The matrix itself, where it is stored.
-  virtual const Matrix<T>* matrix() const { return nullptr; }
+  virtual const Columns<T>* columns() const { return nullptr; }
   // Whether several threads may apply it at once.
   virtual bool concurrent() const { return true; }
 

@@ -10,7 +10,7 @@ class CoordinateDescent {
   using Complex = std::complex<T>;
 
  public:
-  explicit CoordinateDescent(Problem<T>& problem) : problem_(problem), a_(problem.op.matrix()) {}
+  explicit CoordinateDescent(Problem<T>& problem) : problem_(problem), a_(problem.op.columns()) {}
 
   // An iteration is as many updates as there are cells in play: one sweep, where they all fit.
   Outcome run(Stop stop, Pulse& pulse) {
@@ -21,9 +21,9 @@ class CoordinateDescent {
       prepare();
       // There is no use in polishing a set that is still changing.
       const double goal =
-          problem_.weight_scale * std::max(stop.tol / 2, entering * (share < 1 ? 1 : 0.01));
+          problem_.weight_scale * std::max(stop.tol / 2, entering * (share < 1 ? 1 : 0.1));
       for (int sweeps = 0; spent < stop.max_iter && sweeps < 200; ++sweeps) {
-        pulse.beat(state_.size() * cells_.size());
+        pulse.beat(state_.size() * kLanes<T> * cells_.size());
         spent += share;
         if (!(sweep() > goal)) break;
       }
@@ -79,22 +79,29 @@ class CoordinateDescent {
     const Index count = cells_.size();
     curvature_.resize(count);
     if (a_) {
-      state_ = problem_.y;
+      load(state_, problem_.y.data(), problem_.y.size());
       for (Index k = 0; k < count; ++k) {
-        curvature_[k] = column(k).squaredNorm();
-        if (const Complex x = get(problem_.x, cells_[k]); x != T(0)) state_ -= column(k) * x;
+        curvature_[k] = a_->dot(cells_[k], (*a_)[cells_[k]]).real();
+        if (const Complex x = get(problem_.x, cells_[k]); x != T(0)) move_state(k, x);
       }
       return;
     }
-    block_ = problem_.op.gram_block(cells_);
-    state_.resize(count);
+    const Matrix<T> block = problem_.op.gram_block(cells_);
+    block_ = Columns<T>(block);
+    zero(state_, block_.packs());
     for (Index k = 0; k < count; ++k) {
-      curvature_[k] = block_(k, k).real();
-      state_[k] = get(problem_.g, cells_[k]);
+      curvature_[k] = block(k, k).real();
+      set(state_, k, get(problem_.g, cells_[k]));
     }
   }
 
-  auto column(Index k) const { return a_ ? a_->col(cells_[k]) : block_.col(k); }
+  Complex gradient(Index k) const {
+    return a_ ? a_->dot(cells_[k], state_.data()) : get(state_, k);
+  }
+
+  void move_state(Index k, Complex move) {
+    (a_ ? *a_ : block_).add_to(state_.data(), a_ ? cells_[k] : k, -move);
+  }
 
   // Returns the largest violation that it met.
   double sweep() {
@@ -106,7 +113,7 @@ class CoordinateDescent {
       Complex next = 0;
       if (curvature_[k] > 0) {
         const T step = relaxation / curvature_[k];
-        const Complex z = old + step * (a_ ? column(k).dot(state_) : state_[k]);
+        const Complex z = old + step * gradient(k);
         const T size = std::sqrt(z.real() * z.real() + z.imag() * z.imag());
         const T threshold = step * get(problem_.w, cells_[k]);
         if (size > threshold) next = z * (1 - threshold / size);
@@ -114,7 +121,7 @@ class CoordinateDescent {
       const Complex move = next - old;
       if (move == T(0)) continue;
       set(problem_.x, cells_[k], next);
-      state_ -= column(k) * move;
+      move_state(k, move);
       const Complex change = move * curvature_[k];
       worst = std::max(worst, change.real() * change.real() + change.imag() * change.imag());
     }
@@ -122,11 +129,11 @@ class CoordinateDescent {
   }
 
   Problem<T>& problem_;
-  const Matrix<T>* a_;
+  const Columns<T>* a_;
   std::vector<Index> cells_;
   std::vector<T> curvature_;
-  Matrix<T> block_;
-  Vector<T> state_;
+  Columns<T> block_;
+  Signal<T> state_;
 };
 
 }  // namespace csradar

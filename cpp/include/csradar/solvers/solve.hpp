@@ -47,7 +47,7 @@ Outcome solve(Problem<T>& problem, Method method, Stop stop, Pulse& pulse) {
     return outcome.converged || outcome.iterations == stop.max_iter;
   };
   // The quick methods can crawl on a degenerate problem; FISTA then takes over.
-  if (problem.op.matrix()) {
+  if (problem.op.columns()) {
     if (attempt(descend, 1000)) return outcome;
   } else if (problem.op.row_orthogonal()) {
     if (attempt(split, 250)) return outcome;
