@@ -137,7 +137,7 @@ def matrix_of_kind(kind, rng):
     if kind == "dct":
         return dct(np.eye(128), norm="ortho", axis=0)[rng.choice(128, 64, replace=False)]
     if kind == "real gaussian":
-        return rng.standard_normal((160, 320))
+        return rng.standard_normal((64, 128))
     if kind == "haar":
         return np.linalg.qr(gaussian(rng, 128, 64))[0].T
     if kind == "tall":

@@ -169,8 +169,9 @@ class Detector {
 
   // The empty cells share the samples that the targets have left, and a taper wastes some.
   double degrees_of_freedom(double taper) const {
-    const double samples =
-        std::max(std::min<double>(design_.samples, cells_) - errors_.fitted, 1.0);
+    // (tr G)^2 / tr G^2: M for orthogonal rows, and fewer where the spectrum is uneven.
+    const double rank = cells_ * design_.diagonal / (design_.diagonal + design_.spill);
+    const double samples = std::max(rank - errors_.fitted, 1.0);
     const double others = std::max(cells_ - errors_.fitted, 1.0);
     const double scatter =
         taper / samples + std::max(1 / voters_ - 1 / others, 0.0) + kFitScatter / voters_;
