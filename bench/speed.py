@@ -9,12 +9,10 @@ import argparse
 import json
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -22,6 +20,7 @@ from tqdm import tqdm
 
 import csradar as cr
 import peers
+import sizes
 from csradar.experiments.fmcw import cfar
 from fmcw_scenes import SCENES, fmcw_scene
 from problems import TOL, Problem, paper_problem, seconds
@@ -140,13 +139,15 @@ class Benchmark:
             checked(ours, problem),
             checked(partial(ours, threads=2), problem),
             checked(reference, problem, chunk=chunk),
+            checked(reference, problem),
             checked(ours, problem, 1e-4),
             checked(ours, single, 1e-4),
         )
-        own, two, plain, loose, narrow = np.divide(race(*calls), 1024)
+        own, two, plain, whole, loose, narrow = np.divide(race(*calls), 1024)
         yield "csradar", ms(own), ""
         yield "csradar, two threads", ms(two), f"{own / two:.2f} times as fast as one"
         yield against(f"reference, {chunk} frames at a time", plain, own)
+        yield against("reference, all at once", whole, own)
         yield against("FFTW floor", fftw_floor(sample), own)
         yield "csradar, complex128 to 1e-4", ms(loose), ""
         yield "csradar, complex64 to 1e-4", ms(narrow), f"{loose / narrow:.2f} times as fast"
@@ -172,7 +173,8 @@ class Benchmark:
             excess = time / times[0] / (2 ** (power - 16) * power / 16)
             yield f"N = 2^{power}", ms(time), f"{excess:.2f} times N log N, from 2^16"
         if sys.platform == "linux":
-            yield "N = 2^20, peak memory", "", f"{peak_vectors(2**20):.1f} vectors of length N"
+            _, size = sizes.cost(sizes.on_paper_problem(cr.weighted_lasso, 2**20))
+            yield "N = 2^20, peak memory", "", f"{size / 16 / 2**20:.1f} vectors of length N"
 
     def lengths(self) -> Iterator[Row]:
         """Other lengths, per frame"""
@@ -205,26 +207,6 @@ class Benchmark:
                 f"{own / plain:.1f} times FFT and CFAR ({ms(plain)}); {1 / own:.0f} frames a second"
             )
             yield scene, ms(own), words
-
-
-MEMORY_PROBE = """
-import re, sys, numpy as np, csradar as cr
-def peak():
-    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-rows, y, weights = np.load(sys.argv[1]).values()
-solve, before = cr.weighted_lasso, peak()
-solve(cr.PartialFourier(weights.size, rows), y, weights)
-print((peak() - before) / (16 * weights.size))
-"""
-
-
-def peak_vectors(cells: int) -> float:
-    """What the operator, the solve and the result add to a fresh process."""
-    problem = paper_problem(cells)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "problem.npz")
-        np.savez(path, problem.rows, problem.y[0], problem.weights)
-        return float(subprocess.check_output([sys.executable, "-c", MEMORY_PROBE, path]))
 
 
 def draw(curves: dict[str, np.ndarray], path: str) -> None:

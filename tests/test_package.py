@@ -98,6 +98,12 @@ def test_code_samples_run(page, tmp_path, monkeypatch):
     assert namespace["cr"] is cr
 
 
+def test_the_readme_sample_prints_what_it_says(capsys):
+    sample = samples(PAGES[0])[0]
+    exec(sample, {})
+    assert sample.endswith(f"# {capsys.readouterr().out}")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
