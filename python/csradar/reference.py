@@ -104,11 +104,14 @@ def weighted_lasso(
     A: Any,
     y: ArrayLike,
     weights: ArrayLike,
-    tol: float = 1e-6,
+    method: str = "auto",
+    tol: float | None = None,
     max_iter: int = 20_000,
     x0: ArrayLike | None = None,
+    threads: int | None = None,
 ) -> _Solution:
-    """FISTA with gradient restart, with the arguments and results of `csradar.weighted_lasso`."""
+    """`csradar.weighted_lasso` by FISTA with gradient restart, whatever `method` and `threads`."""
+    tol = 1e-6 if tol is None else tol
     A = _wrap(A)
     forward, adjoint, grid = A.forward, A.adjoint, A.grid
     y = np.asarray(y, complex)

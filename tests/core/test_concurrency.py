@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,25 +15,30 @@ from csradar import _core
 from support import gaussian, random_fourier, sparse_problem
 
 
+DETECTORS = [partial(cr.dwld, weights=0.1, pfa=0.01, noise_var=0.01), cr.detect]
+
+
+@pytest.mark.parametrize("detector", DETECTORS, ids=["dwld", "detect"])
 @pytest.mark.parametrize("shape", [128, 101])
-def test_one_fresh_operator_under_many_python_threads(shape):
-    A, _, y, w = sparse_problem(0, shape, (64,))
+def test_one_fresh_operator_under_many_python_threads(shape, detector):
+    A, _, y, _ = sparse_problem(0, shape, (64,), occupied=0.04)
     fresh = cr.PartialFourier(shape, A.rows)
     with ThreadPoolExecutor(8) as pool:
-        found = list(pool.map(lambda frame: cr.dwld(fresh, frame, w, 0.01, 0.01).estimate, y))
-    np.testing.assert_array_equal(found, cr.dwld(A, y, w, 0.01, 0.01).estimate)
+        found = list(pool.map(lambda frame: detector(fresh, frame).estimate, y))
+    np.testing.assert_array_equal(found, detector(A, y).estimate)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize(
     "start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
 )
-def test_in_child_processes_after_threads_have_run(start):
-    A, _, y, w = sparse_problem(1, frames=(8,))
-    expected = cr.weighted_lasso(A, y, w, threads=2)
+@pytest.mark.parametrize("detector", DETECTORS, ids=["dwld", "detect"])
+def test_in_child_processes_after_threads_have_run(start, detector):
+    A, _, y, _ = sparse_problem(1, frames=(8,), occupied=0.04)
+    expected = detector(A, y, threads=2)
     with multiprocessing.get_context(start).Pool(1) as pool:
-        found = pool.apply_async(cr.weighted_lasso, (A, y, w), {"threads": 2}).get(120)
-    np.testing.assert_array_equal(found.x, expected.x)
+        found = pool.apply_async(detector, (A, y), {"threads": 2}).get(120)
+    np.testing.assert_array_equal(found.estimate, expected.estimate)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

@@ -166,7 +166,9 @@ def test_a_batch_is_its_frames_whatever_the_threads(method):
         many = cr.weighted_lasso(A, y, weights, method, threads=threads)
         np.testing.assert_array_equal(many.x, one.x)
     np.testing.assert_array_equal(cr.weighted_lasso(A, y[2, 3], weights[3], method).x, one.x[2, 3])
-    np.testing.assert_allclose(cr.reference.weighted_lasso(A, y, weights).x, one.x, atol=1e-4)
+    np.testing.assert_allclose(
+        cr.reference.weighted_lasso(A, y, weights, method).x, one.x, atol=1e-4
+    )
 
 
 @every_method

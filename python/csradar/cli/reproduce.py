@@ -80,7 +80,7 @@ def _workers(scheduler: str | None, threads: int | None) -> Iterator[tuple[Execu
     with distributed.Client(scheduler, timeout=_WAIT_SECONDS, set_as_default=False) as client:
         try:
             client.wait_for_workers(1, timeout=_WAIT_SECONDS)
-        except TimeoutError:
+        except distributed.TimeoutError:  # not the built-in one before Python 3.11
             raise OSError(
                 f"the scheduler at {scheduler} has no workers: run `dask worker {scheduler}`"
             ) from None
