@@ -14,7 +14,6 @@ import csradar as cr
 from csradar import _core
 from support import gaussian, random_fourier, sparse_problem
 
-
 DETECTORS = [partial(cr.dwld, weights=0.1, pfa=0.01, noise_var=0.01), cr.detect]
 
 
