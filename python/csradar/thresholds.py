@@ -1,29 +1,44 @@
 """From a false-alarm rate to a threshold, and from a statistic to a p-value.
 
-Both are for |estimate|^2 over a known variance. In an empty cell that is exponential, or for a real
-problem chi-squared with one degree of freedom.
+Both are for |estimate|^2 over its variance in an empty cell. With the variance known (`dof` None)
+that is exponential, or for a real problem chi-squared with one degree of freedom. With a variance
+estimated from `dof` real degrees of freedom it is F(2, dof), or F(1, dof).
 """
 
 import numpy as np
 
 from csradar._results import Array
 
+_KNOWN = 1e12  # degrees of freedom that act as infinitely many
 
-def threshold_factor(pfa: Array, real: bool = False) -> Array:
+
+def threshold_factor(pfa: Array, real: bool, dof: Array | None = None) -> Array:
     """The multiple of the variance that an empty cell exceeds with probability `pfa`."""
-    if not real:
+    dof = None if dof is None else np.minimum(dof, _KNOWN)
+    if real:
+        from scipy.special import erfcinv, stdtrit  # slow to import, and seldom needed
+
+        if dof is None:
+            return np.asarray(2 * erfcinv(pfa) ** 2)
+        return np.asarray(np.minimum(-stdtrit(dof, pfa / 2), 1e130) ** 2)
+    if dof is None:
         return np.asarray(-np.log(pfa))
-    from scipy.special import erfcinv  # slow to import, and seldom needed
-
-    return np.asarray(2 * erfcinv(pfa) ** 2)
+    return np.asarray(dof / 2 * np.expm1(np.minimum(np.log(pfa) * (-2 / dof), 600)))
 
 
-def p_values(power: Array, variance: Array, real: bool = False) -> Array:
+def p_values(power: Array, variance: Array, real: bool, dof: Array | None = None) -> Array:
     """The probability that an empty cell has at least this `power`."""
+    dof = None if dof is None else np.minimum(dof, _KNOWN)
     with np.errstate(over="ignore"):
-        ratio = power / np.maximum(variance, np.finfo(float).tiny)
-    if not real:
-        return np.asarray(np.exp(-ratio))
-    from scipy.special import erfc
+        ratio: Array = power / np.maximum(variance, np.finfo(float).tiny)
+    if real:
+        from scipy.special import erfc, stdtr
 
-    return np.asarray(erfc(np.sqrt(ratio / 2)))
+        if dof is None:
+            return np.asarray(erfc(np.sqrt(ratio / 2)))
+        return np.asarray(2 * stdtr(dof, -np.sqrt(ratio)))
+    if dof is not None:
+        ratio *= 2 / dof
+        np.log1p(ratio, out=ratio)
+    ratio *= -1 if dof is None else dof / -2
+    return np.exp(ratio, out=ratio)

@@ -13,10 +13,6 @@ namespace csradar {
 // The non-zero eigenvalues of G, and the share of the cells that each stands for.
 struct Spectrum {
   Eigen::ArrayXd values, shares;
-
-  static Spectrum flat(double compression) {
-    return {Eigen::ArrayXd::Ones(1), Eigen::ArrayXd::Constant(1, compression)};
-  }
 };
 
 // In the units of the Problem. The variance is residual_part + noise_factor * noise_var.
@@ -45,13 +41,8 @@ class Divergence {
 
   double operator()(double coefficient) const {
     const P lambda = P::all(std::max(T(coefficient), std::numeric_limits<T>::min()));
-    double lost = 0;
-    for (size_t start = 0; start < ratios_.size(); start += 256) {
-      P part = P::all(0);
-      for (size_t p = start; p < std::min(ratios_.size(), start + 256); ++p)
-        part = part + ratios_[p] / (ratios_[p] + lambda);
-      lost += part.sum();
-    }
+    const auto [lost] = sums<1, T>(
+        ratios_.size(), [&](size_t p) { return std::array{ratios_[p] / (ratios_[p] + lambda)}; });
     return (active_ - lost / 2) / cells_;
   }
 
@@ -80,7 +71,7 @@ double bracketed_root(F f, double low, double f_low, double high, double f_high,
 }
 
 template <class T>
-FixedPoint fixed_point(const Problem<T>& problem, const Spectrum& spectrum, bool real = false) {
+FixedPoint fixed_point(const Problem<T>& problem, const Spectrum& spectrum, bool real) {
   const Eigen::ArrayXd &s = spectrum.values, &share = spectrum.shares;
   const double rank = share.sum(), zeros = 1 - rank < 1e-12 ? 0 : 1 - rank;
   const Divergence<T> divergence(problem, real);

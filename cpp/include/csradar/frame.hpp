@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "csradar/fixed_point.hpp"
 #include "csradar/solvers/solve.hpp"
 
 namespace csradar {

@@ -3,6 +3,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <complex>
 #include <limits>
 #include <vector>
@@ -139,16 +140,26 @@ void store(const Signal<T>& v, std::complex<T>* values, Index cells, double fact
     values[i] = std::complex<T>(std::complex<double>(get(v, i)) * factor);
 }
 
-// Sum of |v|^2, in blocks so that single precision keeps its digits on long vectors.
-template <class T>
-double energy(const Signal<T>& v) {
-  double total = 0;
-  for (size_t start = 0; start < v.size(); start += 256) {
-    auto part = Pack<T>::all(0);
-    for (size_t p = start; p < std::min(v.size(), start + 256); ++p) part = part + v[p].norm();
-    total += part.sum();
+// Adds up the K values that terms(p) gives for each pack, in blocks so as to keep their digits.
+template <size_t K, class T, class Terms>
+CSRADAR_INLINE std::array<double, K> sums(size_t packs, Terms terms) {
+  std::array<double, K> total{};
+  for (size_t start = 0; start < packs; start += 256) {
+    std::array<Pack<T>, K> part;
+    part.fill(Pack<T>::all(0));
+    for (size_t p = start; p < std::min(packs, start + 256); ++p) {
+      const std::array<Pack<T>, K> term = terms(p);
+      for (size_t k = 0; k < K; ++k) part[k] = part[k] + term[k];
+    }
+    for (size_t k = 0; k < K; ++k) total[k] += part[k].sum();
   }
   return total;
+}
+
+// Sum of |v|^2.
+template <class T>
+double energy(const Signal<T>& v) {
+  return sums<1, T>(v.size(), [&](size_t p) { return std::array{v[p].norm()}; })[0];
 }
 
 // The product without the C standard's slow recovery of infinities.

@@ -15,6 +15,7 @@ from tqdm import tqdm
 import csradar as cr
 from csradar import _codes
 from csradar._results import Array
+from csradar.allocation import ALLOCATIONS
 from csradar.cli import source, values
 from csradar.cli.report import Report, check_outputs, write_plot
 from csradar.cli.terminal import counted, say
@@ -64,7 +65,7 @@ def add_parser(subparsers: Any) -> None:
     add("--carry", action="store_true", help="make each frame's targets the next frame's prior")
     add(
         "--allocation",
-        choices=("uniform", "prior"),
+        choices=ALLOCATIONS,
         default="uniform",
         help="the same pfa in each cell (default), or more of it where the prior is high",
     )

@@ -11,11 +11,11 @@ from csradar import _checks, _core
 from csradar._results import Array
 from csradar._warnings import AliasWarning, ConvergenceWarning, NotSparseWarning, warn
 from csradar.allocation import ALLOCATIONS, allocate
-from csradar.detectors import laws
 from csradar.detectors.paper import Detection
 from csradar.detectors.survey import level_columns, survey
 from csradar.lasso import MAX_ITER
 from csradar.operators import Frames, as_measurement
+from csradar.thresholds import p_values, threshold_factor
 
 # Samples, and cells, below which noise cannot be told from targets.
 _LEAST_SIZE = 4
@@ -166,14 +166,14 @@ def detect_quietly(
 
     coefficient, density, noise_found, dof = numbers
     power = np.square(np.abs(estimate), dtype=np.float64)
-    threshold = variance * laws.threshold_factor(rate, dof[:, None], frames.real)
+    threshold = variance * threshold_factor(rate, frames.real, dof[:, None])
     result = CalibratedDetection(
         detected=(power > threshold).reshape(frames.shape),
         estimate=frames.scenes(estimate),
         lasso=frames.scenes(lasso),
         variance=variance.reshape(frames.shape),
         threshold=threshold.reshape(frames.shape),
-        p_values=laws.p_values(power, variance, dof[:, None], frames.real).reshape(frames.shape),
+        p_values=p_values(power, variance, frames.real, dof[:, None]).reshape(frames.shape),
         coefficient=frames.summary(coefficient),
         density=frames.summary(density),
         converged=frames.summary(converged),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from csradar import _checks, _core
 from csradar._results import Array, Result
+from csradar._scenes import column_power
 from csradar._warnings import NotSparseWarning, warn
 from csradar.debias import debias
 from csradar.lasso import MAX_ITER, solution, solver_arguments
@@ -123,8 +124,7 @@ def dwld(
         x0=x0,
         threads=threads,
     )
-    matched = frames.A._gain**2 * frames.A.shape[0] / frames.A.shape[1]
-    crowded = fit.coefficient < _SMALLEST_COEFFICIENT * matched
+    crowded = fit.coefficient < _SMALLEST_COEFFICIENT * column_power(frames.A)
     if crowded.any():
         warn(
             f"in {frames.which(crowded)} the scene is not sparse enough for these weights, "

@@ -1,7 +1,6 @@
 """A check, by simulation, of the false-alarm rate of `detect` on a user's own matrix and prior."""
 
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,9 @@ class Calibration(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw observed against requested rates, with intervals. Returns the Matplotlib axes."""
-        return import_module("csradar.plots.calibration").calibration(self, ax)
+        from csradar.plots.calibration import calibration
+
+        return calibration(self, ax)
 
     def __str__(self) -> str:
         lines = [f"{'cells':8}{'pfa':>8}{'ratio':>8}{'95% interval':>18}{'alarms':>9}{'Pd':>8}"]
