@@ -83,7 +83,7 @@ py::dict locate_one(const py::array& frame, const Array<bool>& valid, double uni
   const Index bins = aperture.range_bins();
   Request request{
       {by_range, noise_var},
-      {MatrixXcd::Map(modes.data(), modes.shape(1), modes.shape(0)),
+      {aperture, MatrixXcd::Map(modes.data(), modes.shape(1), modes.shape(0)),
        VectorXd::Map(strengths.data(), strengths.size()), clutter_dof},
       fill ? MatrixXcd(MatrixXcd::Map(fill->data(), chirps, aperture.slots())) : MatrixXcd(),
       per_cell(pfa, bins * chirps, "pfa"),
@@ -116,7 +116,7 @@ py::dict locate_one(const py::array& frame, const Array<bool>& valid, double uni
       "steps"_a = std::pair(grid.range_step, grid.doppler_step), "zero_row"_a = grid.zero_row,
       "centre"_a = std::pair(-aperture.fast[0],
                              double(aperture.used[0]) / double(chirps) - aperture.slow[0]),
-      "widths"_a = std::pair(aperture.range_width(), aperture.doppler_width()),
+      "widths"_a = std::pair(aperture.range_width, aperture.doppler_width),
       "mean"_a = transposed(found.mean), "colour"_a = transposed(found.colour),
       "alias"_a = found.alias, "variance"_a = found.variance, "full"_a = found.full,
       "converged"_a = found.converged);

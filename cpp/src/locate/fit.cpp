@@ -10,12 +10,13 @@ Fit::Fit(const Aperture& aperture, const Clutter& clutter, const Coupling& coupl
       coupling_(coupling),
       background_(background),
       residual_(residual),
-      pulse_(pulse) {
+      pulse_(pulse),
+      gram_(aperture) {
   remove_mean();
 }
 
 void Fit::take(Step& step, const Group& group) {
-  step.take(residual_);
+  step.take();
   // What the next step gains, as a share of this one's: Newton's convergence is fast for a lone
   // tone, and amplitudes are exact but for the mirror image and the mean chirp.
   const bool rough = step.stride < 1 || group[0]->sloped();
@@ -66,8 +67,7 @@ void Fit::refine(int sweeps, const std::function<bool(const Tone&)>& unwanted) {
 }
 
 void Fit::drop(Tone& tone) {
-  const Atom atom(aperture_, tone.path);
-  if (!tone.x.isZero(0)) residual_.subtract({{&atom, -tone.x}});
+  if (!tone.x.isZero(0)) residual_.subtract(*tone.atom(aperture_), tone.x, -1);
   disturb(tone.path, tone.x.squaredNorm() * aperture_.count);
   dropped.push_back(tone.birth);
   tone.x.resize(0);
@@ -75,10 +75,10 @@ void Fit::drop(Tone& tone) {
 }
 
 void Fit::straighten(Tone& tone, const Path& path, Tone::Slopes slopes) {
-  const Atom before(aperture_, tone.path), after(aperture_, {path.doppler, path.range});
-  residual_.subtract({{&before, -tone.x}, {&after, tone.x}});
+  residual_.subtract(*tone.atom(aperture_), tone.x, -1);
   disturb(tone.path, tone.slope_gain);
-  tone.path = after.path, tone.slopes = slopes, tone.slope_gain = 0;
+  tone.path = {path.doppler, path.range}, tone.slopes = slopes, tone.slope_gain = 0;
+  residual_.subtract(*tone.atom(aperture_), tone.x, 1);
   unsettle(tone);
   settle(tone, 2);
 }
@@ -86,8 +86,8 @@ void Fit::straighten(Tone& tone, const Path& path, Tone::Slopes slopes) {
 std::pair<double, double> Fit::apart(const Path& a, const Path& b) const {
   const double range = std::abs(circular(a.range - b.range, double(aperture_.samples)));
   const double doppler = std::abs(circular(a.doppler - b.doppler, double(aperture_.chirps)));
-  return {aperture_.gated() ? range * 1e9 : range / aperture_.range_width(),
-          doppler / aperture_.doppler_width()};
+  return {aperture_.gated() ? range * 1e9 : range / aperture_.range_width,
+          doppler / aperture_.doppler_width};
 }
 
 std::vector<Fit::Group> Fit::groups() {

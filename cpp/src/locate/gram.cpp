@@ -1,101 +1,133 @@
 #include "csradar/locate/gram.hpp"
 
-#include "csradar/locate/clutter.hpp"
-
 namespace csradar::locate {
 
-Filtered::Filtered(const Aperture& aperture, const Atom& atom, const Clutter& clutter, double ratio,
-                   int factors)
-    : whole(aperture.slots(), factors) {
-  whole.col(0) = atom.slow;
-  if (factors > 1) {
-    whole.col(1) = atom.slow.array() * aperture.slow;
-    whole.col(2) = atom.slow.array() * aperture.bend;
-  }
-  half = whole;
-  for (int i = 0; i < factors; ++i) clutter.filter(ratio, whole.col(i), half.col(i));
-}
-
-Row dirichlet(double bins, double n) {
-  const double turns = std::rint(bins / n), x = kPi * (bins - turns * n);
-  const double sign = std::fmod(turns * (n - 1), 2) == 0 ? 1 : -1;
-  if (std::abs(x) < 1e-2) {
+Moments dirichlet(double bins, double n) {
+  constexpr double kSeries = 1e-2;  // radians; under it the quotients below lose their digits
+  const double offset = circular(bins, n), x = kPi * offset;
+  const double sign = offset != bins && nearest((bins - offset) / n * (n - 1)) % 2 ? -1 : 1;
+  if (std::abs(x) < kSeries) {
     const double r = 1 / (n * n), second = (1 - r) / 12, fourth = (1 - r) * (3 - 7 * r) / 240;
     const double sixth = (1 - r) * (3 - 18 * r + 31 * r * r) / 1344, w = 4 * x * x;
-    return sign * n *
-           Row(1 - w * (second / 2 - w * (fourth / 24 - w * sixth / 720)),
-               Complex(0, 2 * x * (second - w * (fourth / 6 - w * sixth / 120))),
-               second - w * (fourth / 2 - w * sixth / 24));
+    return {sign * n * (1 - w * (second / 2 - w * (fourth / 24 - w * sixth / 720))),
+            Complex(0, sign * n * 2 * x * (second - w * (fourth / 6 - w * sixth / 120))),
+            sign * n * (second - w * (fourth / 2 - w * sixth / 24))};
   }
-  const double below = std::sin(x / n), lean = std::cos(x / n) / (n * below);
-  const double kernel = std::sin(x) / below, slope = std::cos(x) / below - kernel * lean;
-  return sign *
-         Row(kernel, Complex(0, -slope / 2), (kernel * (1 - 1 / (n * n)) + 2 * slope * lean) / 4);
+  const double step = 1 / n;
+  const auto [above, below] = turns(offset / 2, offset / 2 * step);
+  const double scale = 1 / below.imag(), lean = below.real() * step * scale;
+  const double kernel = above.imag() * scale, slope = above.real() * scale - kernel * lean;
+  return {sign * kernel, Complex(0, -sign * slope / 2),
+          sign * (kernel * (1 - step * step) + 2 * slope * lean) / 4};
 }
 
-MatrixXcd fast_sums(const Aperture& aperture, const Atom& a, const Atom& b) {
-  if (aperture.gated()) return Row(a.path.range == b.path.range, 0, 0);
-  const Index slots = aperture.slots(), length = aperture.samples;
-  if (!aperture.holes) {
-    const double range = b.path.range - a.path.range, walk = b.path.walk - a.path.walk;
-    MatrixXcd sums(walk == 0 ? 1 : slots, 3);
-    for (Index i = 0; i < sums.rows(); ++i)
-      sums.row(i) = dirichlet(range + walk * aperture.slow[i], double(length));
-    return sums;
-  }
-  if (a.path.walk != b.path.walk) {
-    Eigen::Array<double, Eigen::Dynamic, 6> parts = decltype(parts)::Zero(slots, 6);
-    ArrayXd weight(slots);
-    along_walk(aperture, b.path.range - a.path.range, b.path.walk - a.path.walk,
-               [&](Index n, const ArrayXd& re, const ArrayXd& im) {
-                 for (Index i = 0; i < slots; ++i) weight[i] = aperture.mask[i * length + n];
-                 double power = 1;
-                 for (int p = 0; p < 3; ++p, power *= aperture.fast[n]) {
-                   parts.col(p) += power * weight * re;
-                   parts.col(3 + p) += power * weight * im;
-                 }
-               });
-    MatrixXcd sums(slots, 3);
-    sums.real() = parts.leftCols(3), sums.imag() = parts.rightCols(3);
-    return sums;
-  }
-  std::vector<Row> before(length + 1, Row::Zero());
-  Complex plain = 0, once = 0, twice = 0;
-  for (Index n = 0; n < length; ++n) {
-    const Complex z = times(std::conj(a.fast[n]), b.fast[n]);
-    const double f = aperture.fast[n];
-    plain += z, once += z * f, twice += z * (f * f);
-    before[n + 1] = Row(plain, once, twice);
-  }
-  MatrixXcd sums = MatrixXcd::Zero(slots, 3);
-  for (const auto& run : aperture.runs) sums.row(run.slot) += before[run.end] - before[run.first];
-  return sums;
+Gram::Gram(const Aperture& aperture) : aperture_(aperture) {
+  if (aperture.gated()) return;
+  zero(moments_, 3 * aperture.packs());
+  zero(products_, aperture.packs());
+  zero(turns_, aperture.pair_times.size());
+  before_.resize(3 * (aperture.samples + 1));
 }
 
-Block gram(const Aperture& aperture, const Atom& a, const MatrixXcd& slow_a, int rows,
-           const Atom& b, const MatrixXcd& slow_b, int columns) {
-  const MatrixXcd fast = fast_sums(aperture, a, b);
-  Block block = Block::Zero();
-  Eigen::Matrix3cd slow;
-  if (fast.rows() == 1)
+void Gram::fill(Block& block, const Atom& a, int rows, const Atom& b, int columns) {
+  const Index packs = aperture_.packs();
+  if (!aperture_.holes && a.path.walk == b.path.walk) {
+    const Moments fast = aperture_.gated()
+                             ? Moments{a.path.range == b.path.range}
+                             : dirichlet(b.path.range - a.path.range, double(aperture_.samples));
+    Complex slow[kSlowFactors][kSlowFactors];
     for (int i = 0; i < (rows + 1) / 2; ++i)
-      for (int j = 0; j < (columns + 1) / 2; ++j) slow(i, j) = slow_a.col(i).dot(slow_b.col(j));
-  for (int i = 0; i < rows; ++i)
-    for (int j = 0; j < columns; ++j) {
-      const int left = kSlowFactor[i], right = kSlowFactor[j], p = kFastPower[i] + kFastPower[j];
-      block(i, j) = fast.rows() == 1
-                        ? times(slow(left, right), fast(0, p))
-                        : slow_a.col(left).dot(slow_b.col(right).cwiseProduct(fast.col(p)));
+      for (int j = 0; j < (columns + 1) / 2; ++j) slow[i][j] = dot(a.half(i), b.half(j), packs);
+    for (int i = 0; i < rows; ++i)
+      for (int j = 0; j < columns; ++j)
+        block(i, j) =
+            times(slow[kSlowFactor[i]][kSlowFactor[j]], fast[kFastPower[i] + kFastPower[j]]);
+    return;
+  }
+  // A run costs as much as this many samples under the mask.
+  constexpr Index kShortRuns = 12;
+  const bool plain = std::max(rows, columns) <= kRange;
+  if (!aperture_.holes)
+    over_chirps(a, b);
+  else if (a.path.walk != b.path.walk ||
+           kShortRuns * Index(aperture_.runs.size()) > aperture_.slots() * aperture_.samples)
+    plain ? over_mask<1>(a, b) : over_mask<3>(a, b);
+  else
+    plain ? over_runs<1>(a, b) : over_runs<3>(a, b);
+  for (int j = 0; j < columns; ++j)
+    for (int power = 0; power < (rows > kRange ? 2 : 1); ++power) {
+      const ComplexWide *slow = b.half(kSlowFactor[j]),
+                        *fast = &moments_[(power + kFastPower[j]) * packs];
+      for (Index p = 0; p < packs; ++p) products_[p] = slow[p] * fast[p];
+      for (int i = 0; i < rows; ++i)
+        if (kFastPower[i] == power)
+          block(i, j) = dot(a.half(kSlowFactor[i]), products_.data(), packs);
     }
-  return block;
 }
 
-void Clutter::filter(double ratio, Eigen::Ref<VectorXcd> whole, Eigen::Ref<VectorXcd> half) const {
-  for (Index j = 0; j < size(); ++j) {
-    const Complex part = modes.col(j).dot(whole);
-    const double share = passes(j, ratio);
-    whole -= modes.col(j) * (part * (1 - share));
-    half -= modes.col(j) * (part * (1 - std::sqrt(share)));
+void Gram::over_chirps(const Atom& a, const Atom& b) {
+  const double range = b.path.range - a.path.range, walk = b.path.walk - a.path.walk;
+  const Index stride = aperture_.packs() * kLanes<double>;
+  for (Index i = 0; i < aperture_.slots(); ++i) {
+    const Moments sums = dirichlet(range + walk * aperture_.slow[i], double(aperture_.samples));
+    for (int p = 0; p < 3; ++p) set(moments_, p * stride + i, sums[p]);
+  }
+}
+
+template <int Powers>
+void Gram::over_runs(const Atom& a, const Atom& b) {
+  const Index samples = aperture_.samples, stride = aperture_.packs() * kLanes<double>;
+  for (size_t p = 0; p < turns_.size(); ++p)
+    turns_[p] = ComplexWide{a.fast()[p].re, Wide::all(0) - a.fast()[p].im} * b.fast()[p];
+  Complex sums[Powers] = {};
+  std::fill_n(before_.begin(), Powers, 0);
+  for (Index n = 0; n < samples; ++n) {
+    Complex z = 2 * n < samples ? std::conj(get(turns_, n)) : get(turns_, samples - 1 - n);
+    for (int p = 0; p < Powers; ++p, z *= aperture_.fast[n])
+      before_[(n + 1) * Powers + p] = sums[p] += z;
+  }
+  Index slot = -1;
+  for (const auto& run : aperture_.runs) {
+    const bool more = std::exchange(slot, run.slot) == run.slot;
+    for (int p = 0; p < Powers; ++p) {
+      sums[p] =
+          (more ? sums[p] : 0) + before_[run.end * Powers + p] - before_[run.first * Powers + p];
+      set(moments_, p * stride + slot, sums[p]);
+    }
+  }
+}
+
+template <int Powers>
+void Gram::over_mask(const Atom& a, const Atom& b) {
+  const Index pairs = aperture_.pairs(), packs = aperture_.packs();
+  if (mask_.empty()) mask_ = aperture_.folded_mask<double>();
+  const double range = b.path.range - a.path.range, walk = b.path.walk - a.path.walk;
+  for (size_t p = 0; p < turns_.size(); ++p)
+    turns_[p] = turn(Wide::all(range) * aperture_.pair_times[p]) * aperture_.pair_sizes[p];
+  const auto sum = [&](Index p, auto phase) {
+    ComplexWide plain = ComplexWide::all(0), once = plain, twice = plain;
+    for (Index j = 0; j < pairs; ++j) {
+      const ComplexWide z = phase(j), mask = mask_[p * pairs + j];
+      plain = plain + ComplexWide{mask.re * z.re, mask.im * z.im};
+      if constexpr (Powers == 1) continue;
+      const Wide time = Wide::all(get(aperture_.pair_times, j));
+      const ComplexWide timed = z * time;
+      once = once + ComplexWide{mask.im * timed.re, mask.re * timed.im};
+      twice = twice + ComplexWide{mask.re * timed.re, mask.im * timed.im} * time;
+    }
+    // Those were about the chirp's middle.
+    const Wide middle = Wide::all(aperture_.middle);
+    moments_[p] = plain;
+    moments_[packs + p] = once + plain * middle;
+    moments_[2 * packs + p] = twice + (once + moments_[packs + p]) * middle;
+  };
+  for (Index p = 0; p < packs_for<double>(aperture_.slots()); ++p) {
+    if (walk == 0) {
+      sum(p, [&](Index j) { return ComplexWide::all(get(turns_, j)); });
+      continue;
+    }
+    Walk phases(aperture_, range, walk, p);
+    sum(p, [&](Index j) { return phases.next() * Wide::all(get(aperture_.pair_sizes, j)); });
   }
 }
 

@@ -9,14 +9,8 @@ template <class T>
 Findings locate_frame(const Aperture& aperture, const T* frame, Index antennas, Request request,
                       Maps maps, Team& team, Pulse& pulse) {
   const double unit = request.unit, power_unit = unit * unit;
-  const T shrink = T(1 / unit);
-  const bool real = aperture.real();
-  const auto sample = [&](Index k, Index m, Index n) {
-    const Index at = (m * antennas + k) * aperture.samples + n;
-    return (real ? std::complex<T>(frame[at]) : std::complex<T>(frame[2 * at], frame[2 * at + 1])) *
-           shrink;
-  };
-  Samples<T> residual(aperture, antennas, team, sample);
+  const Cube<T> cube{frame, antennas, aperture.samples, aperture.real(), T(1 / unit)};
+  Samples<T> residual(aperture, cube, team);
   if (request.noise.power) *request.noise.power /= power_unit;
   // Rounding is not white: a tone's errors repeat from chirp to chirp.
   const double rounding = sizeof(T) == sizeof(float) ? 1e-12 : 1e-18;
@@ -51,33 +45,13 @@ Findings locate_frame(const Aperture& aperture, const T* frame, Index antennas, 
   const Taper taper(aperture);
   found.variance = taper.variance;
   if (!search.colour.isIdentity(0)) residual.mix(search.colour);
-  const Aperture whole = aperture.completed();
-  std::vector<Index> slot(aperture.chirps, -1);
-  for (Index i = 0; i < aperture.slots(); ++i) slot[aperture.used[i]] = i;
-  std::vector<Atom> atoms;
-  atoms.reserve(found.records.size());
-  std::vector<Term> terms;
+  residual.finish_subtracting();
+  Model model{{}, found.mean};
   for (const Record& record : found.records)
-    if (record.fitted)
-      terms.push_back({&atoms.emplace_back(whole, record.tone.path), record.tone.x});
-  Matrix<T> mean = found.mean.cast<std::complex<T>>();
-  if (maps.misfit) {
-    Samples<T> left(whole, antennas, team,
-                    [&](Index k, Index m, Index n) { return sample(k, m, n) - mean(n, k); });
-    left.subtract(terms);
-    left.write_power(maps.misfit);
-  }
-
-  if (!request.draw_mean) mean.setZero();
-  const std::vector<Matrix<T>> filled = fill_in(aperture, residual, request.fill, team);
-  const T boost = T(1 / taper.share);
-  Samples<T> debiased(whole, antennas, team, [&](Index k, Index m, Index n) {
-    if (!filled.empty()) return mean(n, k) + filled[k](m, n);
-    return slot[m] < 0 ? mean(n, k) : mean(n, k) + residual.at(k, slot[m], n) * boost;
-  });
-  for (Term& term : terms) term.x = -term.x;
-  debiased.subtract(terms);
-  draw(whole, debiased, taper, team, power_unit, maps.power);
+    if (record.fitted) model.tones.push_back(&record.tone);
+  if (maps.misfit) write_misfit(aperture, cube, model, team, maps.misfit);
+  if (!request.draw_mean) model.mean.setZero();
+  draw(aperture, residual, request.fill, model, taper, team, power_unit, maps.power);
 
   found.mean *= unit;
   for (Record& record : found.records) record.tone.x *= unit;

@@ -14,7 +14,9 @@ Coupling::Coupling(const Aperture& aperture, Team& team) : aperture_(aperture) {
               &valid[aperture.used[run.slot] * samples] + std::min(run.end, samples), true);
   const Aperture mask(valid.get(), aperture.chirps, samples,
                       aperture.holes ? Sampling::kComplex : Sampling::kGated);
-  const Samples<float> ones(mask, 1, team, [](Index, Index, Index) { return 1.f; });
+  const std::vector<std::complex<float>> frame(aperture.chirps * samples, 1.f);
+  Samples<float> ones(mask, {reinterpret_cast<const float*>(frame.data()), 1, samples, false, 1},
+                      team);
   const Clutter none;
   Scan scan(mask, none, 1, team);
   scan.transform_range(ones);

@@ -25,7 +25,8 @@ Scan::Scan(const Aperture& aperture, const Clutter& clutter, Index antennas, Tea
   measure_modes();
 }
 
-void Scan::transform_range(const Residual& residual) {
+void Scan::transform_range(Residual& residual) {
+  residual.finish_subtracting();
   const Index groups = packs_for<float>(slots_);
   team_.for_each(antennas_ * groups, [&](Index task, Index member) {
     const Index k = task / groups, group = task % groups;
@@ -129,7 +130,9 @@ void Scan::measure_modes() {
   // Deep in the clutter that difference has lost its digits.
   for (Index c = 0; c < grid.columns && clutter_.spread(); ++c) {
     if (rest_[c] > 1e-2f) continue;
-    VectorXcd tone = slow_part(aperture_, {double(c) * grid.doppler_step});
+    const Atom atom(aperture_, {double(c) * grid.doppler_step});
+    VectorXcd tone(slots_);
+    store(Signal<double>(atom.slow(), atom.slow() + aperture_.packs()), tone.data(), slots_);
     for (Index j = 0; j < modes; ++j)
       tone -= clutter_.modes.col(j) * clutter_.modes.col(j).dot(tone);
     rest_[c] = float(tone.squaredNorm() / double(slots_));

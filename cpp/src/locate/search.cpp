@@ -125,7 +125,7 @@ bool Search::on_hill(const Path& path) const {
   const Index row = scan.grid.row_of(path.range);
   if (!raised(row)) return false;
   const double mean =
-      surroundings(scan, path, aperture_.range_width(), 2 * aperture_.doppler_width()).mean;
+      surroundings(scan, path, aperture_.range_width, 2 * aperture_.doppler_width).mean;
   return mean > kHill * double(antennas_) * background.noise[row].own.power;
 }
 
@@ -133,7 +133,7 @@ bool Search::in_shadow(Index row) const {
   if (aperture_.gated() || !background.by_range()) return false;
   const double bins = circular(scan.grid.range(double(row)) - scan.grid.range(double(loudest_)),
                                double(aperture_.samples));
-  const double sidelobe = std::pow(kPi * bins / aperture_.range_width(), -2);
+  const double sidelobe = std::pow(kPi * bins / aperture_.range_width, -2);
   return sidelobe < 0.15 &&
          background.noise[row].own.power < 2 * sidelobe * background.noise[loudest_].own.power;
 }
@@ -272,8 +272,8 @@ bool Search::follow_smear(const Peak& peak, double gain) {
   constexpr double kGathers = 1.6;  // times the ripple's gain; slopes get less out of two tones
   if (gain < kSlopeGain * noise(peak.path)) return false;
   const Hill hill = hill_of(aperture_, scan, peak);
-  if (hill.dopplers < kWide * aperture_.doppler_width()) return false;
-  const double walk = hill.ranges < kWide * aperture_.range_width() ? 0 : hill.ranges;
+  if (hill.dopplers < kWide * aperture_.doppler_width) return false;
+  const double walk = hill.ranges < kWide * aperture_.range_width ? 0 : hill.ranges;
   const double curve = std::sqrt(std::max(hill.dopplers * hill.dopplers - walk * walk, 0.0));
   Tone best;
   for (const double w : {walk, -walk})
@@ -322,9 +322,9 @@ void Search::review_slopes() {
       return &other != &tone && near(tone, other.path) && other.gain > kShare * tone.slope_gain;
     };
     if (std::count_if(fit.tones.begin(), fit.tones.end(), rival) > 1) continue;
-    const double ranges = aperture_.gated() ? 0 : kReach * aperture_.range_width();
+    const double ranges = aperture_.gated() ? 0 : kReach * aperture_.range_width;
     if (tone.slope_gain >
-        surroundings(scan, tone.path, ranges, kReach * aperture_.doppler_width()).highest)
+        surroundings(scan, tone.path, ranges, kReach * aperture_.doppler_width).highest)
       bend(tone);
   }
 }

@@ -19,25 +19,30 @@ MatrixXcd damped_inverse(MatrixXcd gram, const std::vector<Tone*>& group) {
 
 double self_mirror(const Aperture& aperture, const Path& path) {
   if (!aperture.real()) return 0;
-  const double range = circular(2 * path.range, double(aperture.samples)) / aperture.range_width();
+  const double range = circular(2 * path.range, double(aperture.samples)) / aperture.range_width;
   const double doppler =
-      circular(2 * path.doppler, double(aperture.chirps)) / aperture.doppler_width();
+      circular(2 * path.doppler, double(aperture.chirps)) / aperture.doppler_width;
   return std::max(1 - std::max(std::abs(range), std::abs(doppler)) / 2, 0.0);
 }
 
-Step::Step(const Setting& setting, const Residual& residual, std::vector<Tone*> group)
-    : setting_(setting), aperture_(setting.aperture), group_(std::move(group)) {
-  for (const Tone* tone : group_) atoms_.emplace_back(aperture_, tone->path);
+Step::Step(const Setting& setting, Gram& gram, Residual& residual, const std::vector<Tone*>& group)
+    : setting_(setting),
+      aperture_(setting.aperture),
+      products_(gram),
+      residual_(residual),
+      group_(group) {
+  atoms_.reserve(group.size());
+  for (Tone* tone : group_) atoms_.push_back(tone->atom(aperture_));
   list_unknowns();
-  gather(residual);
+  gather();
   solve(setting.noise);
 }
 
-void Step::take(Residual& residual) {
+void Step::take() {
   Move move = linear_move();
   // That is wrong by the square of the step, which matters where amplitudes cancel each other.
   if (stride == 1 && move.error > 0.05 * position_gain) {
-    for (int tries = 0; tries < 3 && !verify(move, residual); ++tries) {
+    for (int tries = 0; tries < 3 && !verify(move); ++tries) {
       step_ *= tries < 2 ? 1.0 / 3 : 0;
       move = linear_move();
       position_gain = 0;
@@ -48,24 +53,24 @@ void Step::take(Residual& residual) {
     step_ /= 2, position_gain /= 2;
     move = linear_move();
   }
-  std::vector<Term> terms;
+  VectorXcd change;
   for (size_t t = 0; t < group_.size(); ++t) {
     Tone& tone = *group_[t];
-    const VectorXcd change = stride * (move.x.col(t) - tone.x);
-    const bool moves = !(move.atoms[t].path == tone.path);
-    if (moves && !tone.x.isZero(0)) terms.push_back({&atoms_[t], -tone.x});
+    change = stride * (move.x.col(t) - tone.x);
+    const bool moves = move.atoms[t] != atoms_[t];
+    if (moves && !tone.x.isZero(0)) residual_.subtract(*atoms_[t], tone.x, -1);
     tone.x += change;
-    tone.path = move.atoms[t].path;
-    terms.push_back({&move.atoms[t], moves ? tone.x : change});
+    tone.last_atom = move.atoms[t], tone.path = move.atoms[t]->path;
+    residual_.subtract(*move.atoms[t], moves ? tone.x : change, 1);
   }
-  residual.subtract(terms);
 }
 
 Step::Move Step::linear_move() const {
   const Index tones = Index(group_.size());
   Move move{{}, x_, 0};
   std::vector<Path> paths;
-  for (const Atom& atom : atoms_) paths.push_back(atom.path);
+  paths.reserve(tones), move.atoms.reserve(tones);
+  for (const auto& atom : atoms_) paths.push_back(atom->path);
   VectorXd phases = VectorXd::Zero(tones);
   for (size_t p = 0; p < unknowns_.size(); ++p) {
     const auto [t, slope] = unknowns_[p];
@@ -75,29 +80,33 @@ Step::Move Step::linear_move() const {
       move.x.col(s) -= x_.col(t) * (Complex(0, step_[p]) * mimic_(s, p));
   }
   for (Index t = 0; t < tones; ++t) {
-    move.atoms.push_back(paths[t] == atoms_[t].path ? atoms_[t] : Atom(aperture_, paths[t]));
+    move.atoms.push_back(paths[t] == atoms_[t]->path ? atoms_[t]
+                                                     : std::make_shared<Atom>(aperture_, paths[t]));
     move.error += std::pow(phases[t], 2) * x_.col(t).squaredNorm() * aperture_.count;
     move.error += phases[t] * (move.x.col(t) - x_.col(t)).squaredNorm() * aperture_.count;
   }
   return move;
 }
 
-bool Step::verify(Move& move, const Residual& residual) {
-  const std::vector<Projection> sums =
-      residual.project(move.atoms, std::vector<uint8_t>(group_.size()));
+bool Step::verify(Move& move) {
+  std::vector<Probe> probes;
+  for (const auto& atom : move.atoms) {
+    atom->filter(aperture_, setting_.clutter, setting_.clutter_ratio, 1);
+    probes.push_back({atom.get(), false});
+  }
+  const MatrixXcd sums = residual_.project(probes);
   const Index tones = Index(group_.size());
   MatrixXcd fresh(tones, tones), pull(pull_.rows(), tones), old(pull_.rows(), tones);
   for (Index t = 0; t < tones; ++t) old.col(t) = group_[t]->x;
-  std::vector<Filtered> slow;
   for (Index t = 0; t < tones; ++t) {
-    const Atom& atom = move.atoms[t];
-    slow.emplace_back(aperture_, atom, setting_.clutter, setting_.clutter_ratio, 1);
-    for (Index k = 0; k < pull.rows(); ++k)
-      pull(k, t) = slow[t].whole.col(0).dot(sums[t].plain.col(k));
+    const Atom& atom = *move.atoms[t];
+    const bool stays = move.atoms[t] == atoms_[t];
+    pull.col(t) = sums.col(t * kSlopes);
     for (Index s = 0; s < tones; ++s) {
-      pull.col(t) += old.col(s) * overlap(aperture_, atom, slow[t].half, atoms_[s], slow_[s].half);
+      const Complex before = stays ? gram_(t, s) : products_.overlap(atom, *atoms_[s]);
+      pull.col(t) += old.col(s) * before;
       if (s > t) continue;
-      fresh(t, s) = overlap(aperture_, atom, slow[t].half, move.atoms[s], slow[s].half);
+      fresh(t, s) = move.atoms[s] == atoms_[s] ? before : products_.overlap(atom, *move.atoms[s]);
     }
   }
   const MatrixXcd inverse = damped_inverse(fresh, group_);
@@ -122,15 +131,15 @@ bool Step::verify(Move& move, const Residual& residual) {
 }
 
 double Step::longest(int slope) const {
-  const double slow = aperture_.doppler_width();
+  const double slow = aperture_.doppler_width;
   const double cell = (kSlowFactor[slope] ? slow : 1) * (slope == kBend ? slow : 1) *
-                      (kFastPower[slope] ? aperture_.range_width() : 1);
+                      (kFastPower[slope] ? aperture_.range_width : 1);
   return 2 * kPi * kLongest[slope] * cell;
 }
 
 bool Step::sinks(const Tone& tone, int slope) const {
   const double doppler = std::abs(circular(tone.path.doppler, double(aperture_.chirps)));
-  return slope == kDoppler && setting_.clutter.notch() && doppler < 0.3 * aperture_.doppler_width();
+  return slope == kDoppler && setting_.clutter.notch() && doppler < 0.3 * aperture_.doppler_width;
 }
 
 void Step::list_unknowns() {
@@ -145,49 +154,46 @@ void Step::list_unknowns() {
   }
 }
 
-void Step::gather(const Residual& residual) {
+void Step::gather() {
   const Index tones = Index(group_.size()), size = tones + Index(unknowns_.size());
-  std::vector<uint8_t> timed;
-  for (const Tone* tone : group_) timed.push_back(!tone->pinned);
-  const std::vector<Projection> sums = residual.project(atoms_, timed);
+  std::vector<Probe> probes(tones);
+  for (Index t = 0; t < tones; ++t) {
+    probes[t] = {atoms_[t].get(), !group_[t]->pinned};
+    atoms_[t]->filter(aperture_, setting_.clutter, setting_.clutter_ratio,
+                      probes[t].slopes ? kSlowFactors : 1);
+  }
+  const MatrixXcd sums = residual_.project(probes);
   std::vector<std::array<Index, kSlopes>> index(tones, {-1, -1, -1, -1, -1});
   for (Index t = 0; t < tones; ++t) index[t][kTone] = t;
   for (Index p = tones; p < size; ++p)
     index[unknowns_[p - tones].tone][unknowns_[p - tones].slope] = p;
   gram_.resize(size, size);
-  pull_.resize(residual.antennas(), size);
+  pull_.resize(sums.rows(), size);
+  Block block;
   for (Index t = 0; t < tones; ++t) {
     const Tone& tone = *group_[t];
-    slow_.emplace_back(aperture_, atoms_[t], setting_.clutter, setting_.clutter_ratio,
-                       tone.pinned ? 1 : 3);
-    Block block;
     for (Index s = 0; s <= t; ++s) {
       // A tone's own block has the slopes that it may yet be given.
       const auto slopes = [&](const Tone& other) {
         return other.pinned ? kDoppler : s == t || other.sloped() ? kSlopes : kBend;
       };
-      block = gram(aperture_, atoms_[s], slow_[s].half, slopes(*group_[s]), atoms_[t],
-                   slow_[t].half, slopes(tone));
-      for (int i = 0; i < kSlopes; ++i)
-        for (int j = 0; j < kSlopes; ++j)
+      const int rows = slopes(*group_[s]), columns = slopes(tone);
+      products_.fill(block, *atoms_[s], rows, *atoms_[t], columns);
+      for (int i = 0; i < rows; ++i)
+        for (int j = 0; j < columns; ++j)
           if (index[s][i] >= 0 && index[t][j] >= 0) {
             gram_(index[s][i], index[t][j]) = block(i, j);
             gram_(index[t][j], index[s][i]) = std::conj(block(i, j));
           }
     }
-    MatrixXcd own = MatrixXcd::Zero(pull_.rows(), kSlopes);
-    for (int i = 0; i < (tone.pinned ? kDoppler : kSlopes); ++i) {
-      if (!has(i)) continue;
-      const MatrixXcd& sum = kFastPower[i] ? sums[t].timed : sums[t].plain;
-      for (Index k = 0; k < own.rows(); ++k)
-        own(k, i) = slow_[t].whole.col(kSlowFactor[i]).dot(sum.col(k));
+    const auto own = sums.middleCols(t * kSlopes, kSlopes);
+    for (int i = 0; i < kSlopes; ++i)
       if (index[t][i] >= 0) pull_.col(index[t][i]) = own.col(i);
-    }
     if (!tone.sloped()) group_[t]->slope_gain = tone.pinned ? 0 : promise(tone, block, own);
   }
 }
 
-double Step::promise(const Tone& tone, const Block& block, const MatrixXcd& pull) const {
+double Step::promise(const Tone& tone, const Block& block, Pulls pull) const {
   const double norm = block(kTone, kTone).real() + 1e-150;
   const VectorXcd x = tone.x + pull.col(kTone) / norm;
   double gain = 0;

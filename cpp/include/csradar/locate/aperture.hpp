@@ -2,33 +2,19 @@
 // samples and range. A problem on one axis is a frame of one gate.
 #pragma once
 
-#include <cmath>
 #include <cstdint>
 
-#include "csradar/simd.hpp"
+#include "csradar/locate/phase.hpp"
 
 namespace csradar::locate {
 
-using Complex = std::complex<double>;
 using Eigen::ArrayXd;
 using Eigen::MatrixXcd;
 using Eigen::MatrixXd;
 using Eigen::VectorXcd;
 using Eigen::VectorXd;
 
-inline constexpr double kPi = double(EIGEN_PI);
-
 enum class Sampling { kComplex, kReal, kGated };
-
-// x - y on a circle of that length.
-inline double circular(double difference, double length) {
-  return difference - length * std::rint(difference / length);
-}
-
-inline Index wrapped(Index i, Index length) {
-  if (i >= 0 && i < length) return i;
-  return (i % length + length) % length;
-}
 
 struct Aperture {
   struct Run {
@@ -37,8 +23,7 @@ struct Aperture {
 
   Index chirps, samples;
   Sampling sampling;
-  std::vector<Index> used;    // the chirps that have samples; a slot is an index into these
-  std::vector<uint8_t> mask;  // slots x samples
+  std::vector<Index> used;  // the chirps that have samples; a slot is an index into these
   std::vector<Run> runs;
   bool holes = false;  // whether a used chirp lacks samples; never with gates
   double count = 0;    // the samples that one tone spans
@@ -46,28 +31,56 @@ struct Aperture {
   // Times from the samples' centre, in frames and in chirps; and the phase of an acceleration.
   ArrayXd slow, fast, bend;
   double slow_var = 0, fast_var = 0, covariance = 0;
+  double middle = 0;  // the fast time of a chirp's middle
+  // The bins that one resolution cell spans: 1 unless the samples huddle together.
+  double doppler_width = 1, range_width = 1;
+
+  // In packs, filled up with zeros to a whole one in single precision: `slow`, `bend` and ones.
+  Reals<double> slow_packs, bend_packs, present;
+  // Sample j pairs with sample `samples - 1 - j`. For each pair: the second's time from the middle,
+  // and how many samples the two are.
+  Reals<double> pair_times, pair_sizes;
 
   // `valid` is chirps x samples, or null for all.
   Aperture(const bool* valid, Index chirps, Index samples, Sampling sampling);
 
   Index slots() const { return Index(used.size()); }
+  Index packs() const { return Index(present.size()); }
+  Index pairs() const { return Index(pair_times.size()) * kLanes<double>; }
   bool gated() const { return sampling == Sampling::kGated; }
   bool real() const { return sampling == Sampling::kReal; }
   double compression() const { return count / double(chirps * (gated() ? 1 : samples)); }
   Index range_bins() const { return real() ? (samples + 1) / 2 : samples; }
   bool has_doppler() const { return slow_var > 0; }
   bool has_range() const { return fast_var > 0; }
-  // The bins that one resolution cell spans: 1 unless the samples huddle together.
-  double doppler_width() const { return has_doppler() ? 1 / std::sqrt(12 * slow_var) : 1; }
-  double range_width() const { return has_range() ? 1 / std::sqrt(12 * fast_var) : 1; }
 
   // Every sample of the frame, on the same clock.
   Aperture completed() const;
+
+  // For each pack of slots and each pair, half the sum (re) and half the difference (im) of the
+  // mask's second and first sample.
+  template <class T>
+  Signal<T> folded_mask() const {
+    Signal<T> mask;
+    zero(mask, packs_for<T>(slots()) * pairs());
+    for (const Run& run : runs) {
+      ComplexPack<T>* packs = &mask[run.slot / kLanes<T> * pairs()];
+      const Index lane = run.slot % kLanes<T>;
+      for (Index n = run.first; n < run.end; ++n) {
+        const Index other = samples - 1 - n, j = std::min(n, other);
+        packs[j].re[lane] += T(n == other ? 1 : 0.5);
+        packs[j].im[lane] += T(n == other ? 0 : n > other ? 0.5 : -0.5);
+      }
+    }
+    return mask;
+  }
 
  private:
   void add_chirp(Index m, const bool* valid);
 
   void measure();
+
+  void pack();
 };
 
 }  // namespace csradar::locate

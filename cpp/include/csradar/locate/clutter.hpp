@@ -11,6 +11,17 @@ struct Clutter {
   VectorXd strengths;  // infinite for the mean chirp, which is then taken out altogether
   double dof = 0;      // the complex samples behind each point of the clutter's spectrum
 
+  Signal<double> packed;  // modes x the aperture's packs
+
+  Clutter() = default;
+  Clutter(const Aperture& aperture, MatrixXcd given, VectorXd strengths, double dof)
+      : modes(std::move(given)), strengths(std::move(strengths)), dof(dof) {
+    zero(packed, size() * aperture.packs());
+    for (Index j = 0; j < size(); ++j)
+      for (Index i = 0; i < aperture.slots(); ++i)
+        set(packed, j * aperture.packs() * kLanes<double> + i, modes(i, j));
+  }
+
   Index size() const { return strengths.size(); }
   bool notch() const { return size() && std::isinf(strengths[0]); }
   bool spread() const { return size() > Index(notch()); }
@@ -20,9 +31,6 @@ struct Clutter {
     constexpr double kDeepest = 1e-6;  // single precision filters no deeper
     return j == 0 && notch() ? 0 : std::max(1 / (1 + ratio * strengths[j]), kDeepest);
   }
-
-  // Replaces `whole` by Q whole and `half` by Q^1/2 half; both must hold the same vector.
-  void filter(double ratio, Eigen::Ref<VectorXcd> whole, Eigen::Ref<VectorXcd> half) const;
 };
 
 }  // namespace csradar::locate

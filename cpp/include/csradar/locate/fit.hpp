@@ -23,9 +23,9 @@ class Fit {
   std::vector<Path> moved;
   double slack = 0;  // an unfinished step that would not show beside the peaks still to be fitted
 
-  Step plan(const Group& group) const {
+  Step plan(const Group& group) {
     pulse_.beat(Index(group.size()) * Index(aperture_.count) * residual_.antennas());
-    return Step(background_.setting(group[0]->path), residual_, group);
+    return Step(background_.setting(group[0]->path), gram_, residual_, group);
   }
 
   void take(Step& step, const Group& group);
@@ -48,7 +48,7 @@ class Fit {
   void straighten(Tone& tone, const Path& path, Tone::Slopes slopes);
 
   void remove_mean() {
-    if (clutter_.notch()) mean += residual_.remove_mean();
+    if (clutter_.notch()) residual_.move_mean(mean);
   }
 
   static void unsettle(Tone& tone) {
@@ -93,6 +93,7 @@ class Fit {
   const Background& background_;
   Residual& residual_;
   Pulse& pulse_;
+  Gram gram_;
 };
 
 }  // namespace csradar::locate

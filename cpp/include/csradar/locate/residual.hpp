@@ -5,30 +5,28 @@
 
 namespace csradar::locate {
 
-// Sums over each chirp against an atom's fast part, plain and times fast time: slots x antennas.
-struct Projection {
-  MatrixXcd plain, timed;
-};
-
-// An atom with its amplitudes.
-struct Term {
+// A filtered atom, alone or with all its derivatives.
+struct Probe {
   const Atom* atom;
-  VectorXcd x;
+  bool slopes;
 };
 
 class Residual {
  public:
   virtual ~Residual() = default;
   virtual Index antennas() const = 0;
-  // Only the atoms that are `timed` get those sums.
-  virtual std::vector<Projection> project(const std::vector<Atom>& atoms,
-                                          const std::vector<uint8_t>& timed) const = 0;
-  virtual void subtract(const std::vector<Term>& terms) = 0;
-  // Takes out each sample's mean over the chirps, and returns it as samples x antennas.
-  virtual MatrixXcd remove_mean() = 0;
+  // The inner products with each probe: antennas x (kSlopes columns a probe).
+  virtual MatrixXcd project(const std::vector<Probe>& probes) = 0;
+  // Takes `scale` times the amplitudes x of an atom away. That waits for the next pass over the
+  // samples, since passes cost more than arithmetic.
+  virtual void subtract(const Atom& atom, const VectorXcd& x, double scale) = 0;
+  virtual void finish_subtracting() = 0;
+  // Takes out each sample's mean over the chirps, and adds it to `mean`, samples x antennas.
+  virtual void move_mean(MatrixXcd& mean) = 0;
   // Replaces the antennas by these combinations of them; the matrix is lower triangular.
   virtual void mix(const MatrixXcd& lower) = 0;
-  // One pack for each sample, with the slots from kLanes<float> * block on in its lanes.
+  // One pack for each sample, with the slots from kLanes<float> * block on in its lanes. It knows
+  // only the subtractions that are finished.
   virtual void read(Index antenna, Index block, ComplexPack<float>* out) const = 0;
 };
 

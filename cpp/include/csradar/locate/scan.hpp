@@ -51,7 +51,7 @@ class Scan {
   }
   bool in_notch(Index column) const { return clutter_.notch() && off_notch_[column] < kInNotch; }
 
-  void transform_range(const Residual& residual);
+  void transform_range(Residual& residual);
 
   // `ratios` is each row's clutter over its noise.
   void filter(const std::vector<double>& ratios);

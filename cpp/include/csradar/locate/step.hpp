@@ -19,7 +19,7 @@ double self_mirror(const Aperture& aperture, const Path& path);
 class Step {
  public:
   // Plans the step, and brings each tone's gains and variances up to date.
-  Step(const Setting& setting, const Residual& residual, std::vector<Tone*> group);
+  Step(const Setting& setting, Gram& gram, Residual& residual, const std::vector<Tone*>& group);
 
   // The energy that the step takes out of the residual by amplitudes, and by positions.
   double amplitude_gain = 0, position_gain = 0;
@@ -29,7 +29,7 @@ class Step {
 
   const MatrixXcd& amplitudes() const { return x_; }
 
-  void take(Residual& residual);
+  void take();
 
  private:
   struct Unknown {
@@ -37,8 +37,12 @@ class Step {
     int slope;
   };
 
+  using Atoms = std::vector<std::shared_ptr<Atom>>;
+
+  using Pulls = Eigen::Ref<const MatrixXcd>;
+
   struct Move {
-    std::vector<Atom> atoms;
+    Atoms atoms;
     MatrixXcd x;
     double error;  // the energy of the terms that a linear model leaves out
   };
@@ -54,7 +58,7 @@ class Step {
   Move linear_move() const;
 
   // Gives the moved tones their best amplitudes, and tells whether they then fit better.
-  bool verify(Move& move, const Residual& residual);
+  bool verify(Move& move);
 
   bool has(int slope) const {
     return (!kSlowFactor[slope] || aperture_.has_doppler()) &&
@@ -69,10 +73,10 @@ class Step {
   void list_unknowns();
 
   // The Gram matrix and the residual's inner products: the tones first, then the unknowns.
-  void gather(const Residual& residual);
+  void gather();
 
   // The score test for the slopes of a tone that has none.
-  double promise(const Tone& tone, const Block& block, const MatrixXcd& pull) const;
+  double promise(const Tone& tone, const Block& block, Pulls pull) const;
 
   void solve(double noise);
 
@@ -84,9 +88,10 @@ class Step {
 
   Setting setting_;
   const Aperture& aperture_;
+  Gram& products_;
+  Residual& residual_;
   std::vector<Tone*> group_;
-  std::vector<Atom> atoms_;
-  std::vector<Filtered> slow_;
+  Atoms atoms_;
 
   std::vector<Unknown> unknowns_;
   MatrixXcd gram_, pull_, mimic_, x_;

@@ -1,0 +1,69 @@
+// The samples of a tone of unit amplitude, as a factor along each axis.
+#pragma once
+
+#include "csradar/locate/clutter.hpp"
+
+namespace csradar::locate {
+
+// Its phase is 2 pi (doppler s + range f + bend (s^2 - mean s^2) / 2 + walk s f) at slow time s and
+// fast time f. With real samples it is twice the real part of that.
+struct Path {
+  double doppler = 0, range = 0;
+  double bend = 0, walk = 0;  // the Doppler and range bins that it crosses in a frame
+
+  bool operator==(const Path& other) const {
+    return doppler == other.doppler && range == other.range && bend == other.bend &&
+           walk == other.walk;
+  }
+};
+
+// A tone and its derivatives are a slow factor times a power of fast time.
+enum Slope { kTone, kDoppler, kRange, kBend, kWalk, kSlopes };
+inline constexpr int kSlowFactor[kSlopes] = {0, 1, 0, 2, 1};
+inline constexpr int kFastPower[kSlopes] = {0, 0, 1, 0, 1};
+inline constexpr int kSlowFactors = 3;
+
+class Atom {
+ public:
+  Atom(const Aperture& aperture, const Path& path);
+
+  const Path path;
+
+  // In the middle of each used chirp.
+  const ComplexWide* slow() const { return values_.data(); }
+  // From there to the second sample of each pair, without the walk.
+  const ComplexWide* fast() const { return values_.data() + packs_; }
+
+  // Makes the first `factors` slow factors under the clutter filter, and under its square root.
+  void filter(const Aperture& aperture, const Clutter& clutter, double ratio, int factors);
+  const ComplexWide* whole(int factor) const { return &filtered_[factor * packs_]; }
+  const ComplexWide* half(int factor) const { return whole(factor) + halves_; }
+
+ private:
+  Index packs_, halves_ = 0;
+  Signal<double> values_, filtered_;
+  double ratio_ = 0;
+  int factors_ = 0;
+};
+
+// exp(2 pi i (range + walk s) t) for one pack of slots, at the time t of each pair in turn.
+class Walk {
+ public:
+  Walk() = default;
+  Walk(const Aperture& aperture, double range, double walk, Index pack) {
+    const Wide here = Wide::all(range) + Wide::all(walk) * aperture.slow_packs[pack];
+    value_ = turn(here * Wide::all(aperture.pair_times[0][0]));
+    ratio_ = turn(here * Wide::all(-1 / double(aperture.samples)));
+  }
+
+  CSRADAR_INLINE ComplexWide next() {
+    const ComplexWide value = value_;
+    value_ = value * ratio_;
+    return value;
+  }
+
+ private:
+  ComplexWide value_, ratio_;
+};
+
+}  // namespace csradar::locate

@@ -1,0 +1,171 @@
+#include "csradar/locate/picture.hpp"
+
+#include "csradar/fft/plan.hpp"
+
+namespace csradar::locate {
+namespace {
+
+// A model on every sample of the frame, times `sign`.
+template <class T>
+class Whole {
+  using C = ComplexPack<T>;
+
+ public:
+  Whole(const Aperture& part, const Model& model, double sign)
+      : aperture(part.completed()), folding(aperture), echoes_(folding, model.mean.cols()) {
+    for (const Tone* tone : model.tones) echoes_.add(Atom(aperture, tone->path), tone->x, sign);
+    Signal<T> column(folding.length);
+    for (Index k = 0; k < model.mean.cols(); ++k) {
+      folding.fold(column.data(),
+                   [&](Index n) { return C::all(std::complex<T>(sign * model.mean(n, k))); });
+      for (const C& pack : column) mean_.emplace_back(pack.re[0], pack.im[0]);
+    }
+  }
+
+  const Aperture aperture;
+  const Folding<T> folding;
+
+  void take_from(C* column, Index antenna, Index block) const {
+    const std::complex<T>* mean = &mean_[antenna * folding.length];
+    for (Index n = 0; n < folding.length; ++n) column[n] = column[n] - C::all(mean[n]);
+    echoes_.take_from(column, antenna, block);
+  }
+
+ private:
+  Echoes<T> echoes_;
+  std::vector<std::complex<T>> mean_;
+};
+
+// One block of all the frame's chirps, from the residual's valid ones.
+template <class T>
+void spread_chirps(const Aperture& aperture, const Samples<T>& residual, const Signal<T>& fill,
+                   T boost, Index antenna, Index block, Index length, ComplexPack<T>* column) {
+  using C = ComplexPack<T>;
+  constexpr int W = kLanes<T>;
+  std::fill_n(column, length, C::all(0));
+  for (Index i = 0; i < aperture.slots() && !fill.empty(); ++i) {
+    const C weight = fill[block * aperture.slots() + i], *from = residual.column(antenna, i / W);
+    for (Index n = 0, lane = i % W; n < length; ++n)
+      column[n] = column[n] + weight * C::all({from[n].re[lane], from[n].im[lane]});
+  }
+  if (!fill.empty()) return;
+  const auto& used = aperture.used;
+  for (Index i = std::lower_bound(used.begin(), used.end(), block * W) - used.begin();
+       i < aperture.slots() && used[i] < (block + 1) * W; ++i) {
+    const C* from = residual.column(antenna, i / W);
+    Pack<T> weight = Pack<T>::all(0);
+    weight[used[i] % W] = boost;
+    for (Index n = 0, lane = i % W; n < length; ++n)
+      column[n] = column[n] + C::all({from[n].re[lane], from[n].im[lane]}) * weight;
+  }
+}
+
+}  // namespace
+
+Taper::Taper(const Aperture& aperture)
+    : slow(hann(aperture.chirps)),
+      fast(aperture.gated() ? ArrayXd(ArrayXd::Ones(aperture.samples)) : hann(aperture.samples)) {
+  for (const auto& run : aperture.runs) {
+    const auto part = fast.segment(run.first, run.end - run.first);
+    const double weight = slow[aperture.used[run.slot]];
+    share += weight * part.sum(), variance += weight * weight * part.square().sum();
+  }
+  share /= slow.sum() * fast.sum();
+  variance /= share * share * double(aperture.chirps * aperture.samples);
+}
+
+template <class T>
+void draw(const Aperture& aperture, const Samples<T>& residual, const MatrixXcd& fill,
+          const Model& model, const Taper& taper, Team& team, double scale, double* power) {
+  using C = ComplexPack<T>;
+  constexpr int W = kLanes<T>;
+  const Whole<T> whole(aperture, model, -1);
+  const Index chirps = aperture.chirps, samples = aperture.samples, antennas = residual.antennas();
+  const Index blocks = whole.folding.blocks, length = whole.folding.length;
+  // Each gate is an image of one row.
+  const Index rows = aperture.gated() ? 1 : samples, images = samples / rows;
+  const fft::Plan<T> plan(rows > 1 ? fft::Shape{rows, chirps} : fft::Shape{chirps});
+  const Index packs = packs_for<T>(rows * chirps);
+  Reals<T> slow(blocks, Pack<T>::all(0));
+  for (Index m = 0; m < chirps; ++m) set(slow, m, T(taper.slow[m]));
+  Signal<T> weights;
+  zero(weights, fill.size() ? blocks * aperture.slots() : 0);
+  for (Index i = 0; i < fill.cols(); ++i)
+    for (Index m = 0; m < chirps; ++m)
+      set(weights, (m / W * fill.cols() + i) * W + m % W, std::complex<T>(fill(m, i)));
+
+  const std::unique_ptr<Pack<T>[]> powers(new Pack<T>[antennas * images * packs]);
+  const bool in_place = images == 1 && chirps % W == 0;
+  std::vector<std::array<Signal<T>, 4>> work(antennas > 1 ? team.size() : 1);
+  for (auto& [column, tapered, values, scratch] : work) {
+    column.resize(length), tapered.resize(samples * blocks);
+    zero(values, in_place ? 0 : packs);
+  }
+  team.for_each(antennas, [&](Index k, Index member) {
+    auto& [column, tapered, copied, scratch] = work[member];
+    C* out = tapered.data();
+    for (Index b = 0; b < blocks; ++b) {
+      spread_chirps(aperture, residual, weights, T(1 / taper.share), k, b, length, column.data());
+      whole.take_from(column.data(), k, b);
+      whole.folding.unfold(column.data(), [&](Index n, const C& z) {
+        out[n * blocks + b] = z * (slow[b] * Pack<T>::all(T(taper.fast[n])));
+      });
+    }
+    Signal<T>& values = in_place ? tapered : copied;
+    for (Index image = 0; image < images; ++image) {
+      if (rows == 1 && !in_place) std::copy_n(out + image * blocks, blocks, values.data());
+      for (Index row = 0; row < rows && rows > 1 && !in_place; ++row)
+        for (Index m = 0; m < chirps; ++m)
+          set(values, row * chirps + m, get(tapered, row * blocks * W + m));
+      plan.forward(values, scratch);
+      for (Index p = 0; p < packs; ++p) powers[(k * images + image) * packs + p] = values[p].norm();
+    }
+  });
+
+  for (Index k = 1; k < antennas; ++k)
+    for (Index p = 0; p < images * packs; ++p)
+      powers[p] = powers[p] + powers[k * images * packs + p];
+  // A frequency's place is the sum of its places on the two axes.
+  std::vector<Index> columns(chirps);
+  for (Index m = 0; m < chirps; ++m) columns[m] = plan.place(m);
+  const double factor = scale / double(antennas * rows * chirps);
+  for (Index n = 0; n < aperture.range_bins(); ++n) {
+    const T* row = &powers[n / rows * packs][0] + plan.place(n % rows * chirps);
+    for (Index m = 0; m < chirps; ++m) power[n * chirps + m] = factor * row[columns[m]];
+  }
+}
+
+template <class T>
+void write_misfit(const Aperture& aperture, const Cube<T>& cube, const Model& model, Team& team,
+                  float* power) {
+  using C = ComplexPack<T>;
+  constexpr int W = kLanes<T>;
+  const Whole<T> whole(aperture, model, 1);
+  const Index samples = aperture.samples;
+  std::vector<Signal<T>> work(team.size(), Signal<T>(2 * samples + whole.folding.length));
+  team.for_each(whole.folding.blocks, [&](Index b, Index member) {
+    C *plain = work[member].data(), *sums = plain + samples, *column = sums + samples;
+    const Index lanes = std::min<Index>(W, aperture.chirps - b * W);
+    std::fill_n(sums, samples, C::all(0));
+    for (Index k = 0; k < cube.antennas; ++k) {
+      // The echoes are unfolded alone: folded with the samples, one NaN would spoil its partner.
+      std::fill_n(column, whole.folding.length, C::all(0));
+      whole.take_from(column, k, b);
+      cube.read(k, &whole.aperture.used[b * W], lanes, plain);
+      whole.folding.unfold(
+          column, [&](Index n, const C& z) { sums[n].re = sums[n].re + (plain[n] + z).norm(); });
+    }
+    for (Index lane = 0; lane < lanes; ++lane)
+      for (Index n = 0; n < samples; ++n)
+        power[(b * W + lane) * samples + n] = float(sums[n].re[lane] * (1 / T(cube.antennas)));
+  });
+}
+
+template void draw(const Aperture&, const Samples<float>&, const MatrixXcd&, const Model&,
+                   const Taper&, Team&, double, double*);
+template void draw(const Aperture&, const Samples<double>&, const MatrixXcd&, const Model&,
+                   const Taper&, Team&, double, double*);
+template void write_misfit(const Aperture&, const Cube<float>&, const Model&, Team&, float*);
+template void write_misfit(const Aperture&, const Cube<double>&, const Model&, Team&, float*);
+
+}  // namespace csradar::locate

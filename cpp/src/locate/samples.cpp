@@ -1,0 +1,156 @@
+#include "csradar/locate/samples.hpp"
+
+namespace csradar::locate {
+
+template <class T>
+template <class Visit>
+void Samples<T>::for_chunks(Index sums, const Visit& visit) {
+  constexpr Index kWorthSharing = 4096;  // packs; fewer take less time than a hand-over
+  const Index each = chunks(), blocks = folding_.blocks;
+  const auto task = [&](Index i, Index member) {
+    const Index k = each == 1 ? i : i / each, first = (i - k * each) * kChunk;
+    visit(k, first, std::min(first + kChunk, blocks), member);
+  };
+  if (sums * antennas_ * blocks * (aperture_.gated() ? 1 : folding_.length) >= kWorthSharing)
+    return team_.for_each(antennas_ * each, task);
+  for (Index i = 0; i < antennas_ * each; ++i) task(i, 0);
+}
+
+template <class T>
+Samples<T>::Samples(const Aperture& aperture, const Cube<T>& cube, Team& team)
+    : aperture_(aperture),
+      team_(team),
+      antennas_(cube.antennas),
+      folding_(aperture),
+      data_(new C[antennas_ * folding_.blocks * folding_.length]),
+      shares_(aperture.samples + 1),
+      waiting_(folding_, antennas_),
+      probes_(folding_),
+      work_(team.size(), Signal<T>(folding_.length + aperture.samples)) {
+  if (aperture.holes) mask_ = aperture.folded_mask<T>();
+  zero(present_, folding_.blocks);
+  for (Index i = 0; i < aperture.slots(); ++i) set(present_, i, std::complex<T>(1));
+  for (const auto& run : aperture.runs) ++shares_[run.first], --shares_[run.end];
+  T count = 0;
+  for (T& share : shares_) share = 1 / std::max<T>(count += share, 1);
+  for_chunks(aperture.samples, [&](Index k, Index first, Index end, Index member) {
+    C* plain = work_[member].data();
+    for (Index b = first; b < end; ++b) {
+      read_valid(cube, aperture, k, b, plain);
+      folding_.fold(column(k, b), [&](Index n) { return plain[n]; });
+    }
+  });
+}
+
+template <class T>
+ComplexPack<T>* Samples<T>::settled(Index k, Index b) {
+  C* packs = column(k, b);
+  if (!waiting_.size()) return packs;
+  waiting_.take_from(packs, k, b);
+  if (aperture_.holes) folding_.mask(packs, &mask_[b * folding_.pairs]);
+  return packs;
+}
+
+template <class T>
+MatrixXcd Samples<T>::project(const std::vector<Probe>& probes) {
+  probes_.prepare(probes);
+  const Index each = kSlopes * Index(probes.size()), count = chunks();
+  parts_.resize(antennas_ * count * each);
+  for (Signal<T>& work : work_)
+    if (Index(work.size()) < probes_.sums() * kChunk) work.resize(probes_.sums() * kChunk);
+  for_chunks(probes_.sums() + waiting_.size(), [&](Index k, Index first, Index end, Index member) {
+    C* work = work_[member].data();
+    for (Index b = first; b < end; ++b) probes_.sum(settled(k, b), b, work);
+    probes_.finish(work, first, end, &parts_[(k * count + first / kChunk) * each]);
+  });
+  waiting_.clear();
+  MatrixXcd products = MatrixXcd::Zero(antennas_, each);
+  const Complex* part = parts_.data();
+  for (Index k = 0; k < antennas_; ++k)
+    for (Index chunk = 0; chunk < count; ++chunk)
+      for (Index i = 0; i < each; ++i) products(k, i) += *part++;
+  return products;
+}
+
+template <class T>
+void Samples<T>::subtract(const Atom& atom, const VectorXcd& x, double scale) {
+  // More would not stay in the cache; each walk is as large as half an antenna's samples.
+  constexpr Index kMostWaiting = 48, kMostWalking = 4;
+  waiting_.add(atom, x, scale);
+  if (waiting_.size() >= kMostWaiting || waiting_.walking() >= kMostWalking) finish_subtracting();
+}
+
+template <class T>
+void Samples<T>::finish_subtracting() {
+  if (!waiting_.size()) return;
+  for_chunks(waiting_.size(), [&](Index k, Index first, Index end, Index) {
+    for (Index b = first; b < end; ++b) settled(k, b);
+  });
+  waiting_.clear();
+}
+
+template <class T>
+void Samples<T>::move_mean(MatrixXcd& mean) {
+  if (antennas_ < team_.size()) finish_subtracting();
+  const Index length = folding_.length;
+  team_.for_each(antennas_, [&](Index k, Index member) {
+    C *total = work_[member].data(), *means = total + length;
+    std::copy_n(settled(k, 0), length, total);
+    for (Index b = 1; b < folding_.blocks; ++b) {
+      const C* packs = settled(k, b);
+      for (Index n = 0; n < length; ++n) total[n] = total[n] + packs[n];
+    }
+    folding_.unfold(total, [&](Index n, const C& sum) {
+      const std::complex<T> value(sum.re.sum() * shares_[n], sum.im.sum() * shares_[n]);
+      mean(n, k) += value;
+      means[n] = C::all(value);
+    });
+    folding_.fold(total, [&](Index n) { return means[n]; });
+    for (Index b = 0; b < folding_.blocks; ++b) {
+      C* packs = column(k, b);
+      const Pack<T> present = present_[b].re;
+      for (Index n = 0; n < length; ++n) packs[n] = packs[n] - total[n] * present;
+      if (aperture_.holes) folding_.mask(packs, &mask_[b * folding_.pairs]);
+    }
+  });
+  waiting_.clear();
+}
+
+template <class T>
+void Samples<T>::mix(const MatrixXcd& lower) {
+  finish_subtracting();
+  const Index length = folding_.length;
+  team_.for_each(folding_.blocks, [&](Index b, Index) {
+    for (Index k = antennas_; k-- > 0;) {
+      C* out = column(k, b);
+      const C own = C::all(std::complex<T>(lower(k, k)));
+      for (Index n = 0; n < length; ++n) out[n] = out[n] * own;
+      for (Index l = 0; l < k; ++l) {
+        if (lower(k, l) == 0.0) continue;
+        const C weight = C::all(std::complex<T>(lower(k, l))), *in = column(l, b);
+        for (Index n = 0; n < length; ++n)
+          out[n] = {out[n].re + weight.re * in[n].re - weight.im * in[n].im,
+                    out[n].im + weight.re * in[n].im + weight.im * in[n].re};
+      }
+    }
+  });
+}
+
+template <class T>
+void Samples<T>::read(Index antenna, Index block, ComplexPack<float>* out) const {
+  if constexpr (std::is_same_v<T, float>) {
+    folding_.unfold(column(antenna, block), [&](Index n, const C& z) { out[n] = z; });
+  } else {
+    constexpr int W = kLanes<T>, kParts = kLanes<float> / W;
+    std::fill_n(out, aperture_.samples, ComplexPack<float>::all(0));
+    for (Index part = 0; part < kParts && block * kParts + part < folding_.blocks; ++part)
+      folding_.unfold(column(antenna, block * kParts + part), [&](Index n, const C& z) {
+        put_narrow(z.re, &out[n].re[part * W]), put_narrow(z.im, &out[n].im[part * W]);
+      });
+  }
+}
+
+template class Samples<float>;
+template class Samples<double>;
+
+}  // namespace csradar::locate
