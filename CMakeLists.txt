@@ -13,7 +13,7 @@ find_package(Eigen3 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmak
 find_package(Threads REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
-file(GLOB search CONFIGURE_DEPENDS cpp/src/locate/*.cpp)
+file(GLOB search CONFIGURE_DEPENDS cpp/src/*/*.cpp)
 
 # One module for each instruction set, so that Eigen's inline code is never mixed across them.
 function(add_core name)

@@ -1,9 +1,5 @@
 #include "csradar/locate/background.hpp"
 
-#include <stdexcept>
-
-#include "csradar/locate/levels.hpp"
-
 namespace csradar::locate {
 
 Background::Background(const Aperture& aperture, const Clutter& clutter, const Grid& grid,
@@ -37,7 +33,7 @@ void Background::update(Scan& scan, const std::vector<Tone>& tones,
     // spectrum errs on the high side.
     for (Index j = 0; j < modes_.size(); ++j) {
       const double share = modes_.passes(j, ratios[row]);
-      removed += 1 - share * std::sqrt(share);
+      removed += share ? 1 - share * std::sqrt(share) : 1;
     }
     return std::pair(scan.energy(row), removed);
   });
@@ -63,14 +59,18 @@ void Background::spend(const Scan& scan, const Path& path, double energy) {
   }
   if (aperture_.gated()) return book(centre, 1 + slope, 1);
   const Index reach = std::min(Index(kReach / grid_.range_step), (grid_.rows - 1) / 2);
-  for (Index r = centre - reach; r <= centre + reach; ++r) {
-    if (!grid_.wrap && (r < 0 || r >= grid_.rows)) continue;
-    for (int sign = 1; sign >= (aperture_.real() ? -1 : 1); sign -= 2) {
-      const double x =
-          kPi * circular(grid_.range(double(r)) - sign * path.range, double(aperture_.samples));
-      const double sinc = std::abs(x) < 1e-4 ? 1 : std::sin(x) / x;
-      const double tilt = std::abs(x) < 1e-4 ? 0 : (std::cos(x) - sinc) / x;
-      book(wrapped(r, grid_.rows), sinc * sinc * (1 + slope) + 3 * tilt * tilt * slope,
+  const Complex ratio = turn(grid_.range_step / 2);
+  for (int sign = 1; sign >= (aperture_.real() ? -1 : 1); sign -= 2) {
+    const double middle =
+        circular(grid_.range(double(centre)) - sign * path.range, double(aperture_.samples));
+    Complex phase = turn((middle - double(reach) * grid_.range_step) / 2);
+    for (Index i = -reach; i <= reach; ++i, phase = times(phase, ratio)) {
+      if (!grid_.wrap && (centre + i < 0 || centre + i >= grid_.rows)) continue;
+      const double x = kPi * (middle + double(i) * grid_.range_step);
+      const bool top = std::abs(x) < 1e-4;
+      const double scale = top ? 0 : 1 / x, sinc = top ? 1 : phase.imag() * scale;
+      const double tilt = (phase.real() - sinc) * scale;
+      book(wrapped(centre + i, grid_.rows), sinc * sinc * (1 + slope) + 3 * tilt * tilt * slope,
            sinc * sinc);
     }
   }
@@ -98,7 +98,7 @@ Test Background::test(const Scan& scan, Index row, Index column, double gain, Wh
     const double rest = (all.own.power * all.own.dof - gain * channels[row] / antennas_) /
                         std::max(all.own.dof - channels[row], 1.0);
     const double score =
-        pooling::deviation(std::cbrt(rest), std::cbrt(all.floor.power), all.own.dof);
+        pooling::deviation(cube_root(std::max(rest, 0.0)), cube_root(all.floor.power), all.own.dof);
     if (score < pooling::kStandsOut) level = all.pooled, included = all.joined;
   }
   Test test{gain / (antennas_ * level.power), channels[row], std::min(level.dof, most_dof)};
@@ -167,59 +167,6 @@ void Background::estimate_clutter(const Scan& scan) {
     const double scale = clutter[row].best.power - noise[row].floor.power / typical;
     ratios[row] = std::max(scale, 0.0) / noise[row].best.power;
   }
-}
-
-std::vector<Level> pool(const std::vector<Estimate>& own, Rows rows) {
-  using namespace pooling;
-  const Index count = Index(own.size());
-  std::vector<double> roots(count), window;
-  double mean_dof = 0;
-  for (Index r = 0; r < count; ++r) {
-    roots[r] = std::cbrt(own[r].power) / (1 - 1 / (9 * std::max(own[r].dof, 1.0)));
-    mean_dof += own[r].dof / double(count);
-    if (!std::isfinite(roots[r] + mean_dof)) throw std::overflow_error("the search diverged");
-  }
-  const double bins = std::clamp(kEnough / (2 * mean_dof), kNarrowest, kWidest);
-  const Index reach = std::min(Index(std::lround(bins * rows.per_bin)), (count - 1) / 2);
-
-  std::vector<Level> levels(count);
-  std::vector<double> scores(count);
-  double scatter = 0;
-  for (Index r = 0; r < count; ++r) {
-    const Index first = rows.wrap ? r - reach : std::max<Index>(r - reach, 0);
-    const Index last = rows.wrap ? r + reach : std::min(r + reach, count - 1);
-    window.clear();
-    for (Index j = first; j <= last; ++j) window.push_back(roots[wrapped(j, count)]);
-    const double middle = median(window);
-    double energy = 0, dof = 0;
-    for (Index j = first; j <= last; ++j) {
-      const Index i = wrapped(j, count);
-      if (std::abs(deviation(roots[i], middle, own[i].dof)) > kJoins) continue;
-      energy += own[i].power * own[i].dof, dof += own[i].dof;
-    }
-    levels[r].own = own[r];
-    levels[r].joined = std::abs(deviation(roots[r], middle, own[r].dof)) <= kJoins;
-    levels[r].floor = {energy / dof, std::max(dof / rows.per_bin, own[r].dof)};
-    scores[r] = deviation(roots[r], std::cbrt(energy / dof), own[r].dof);
-    scatter += std::min(scores[r] * scores[r], kJoins * kJoins) / double(count);
-  }
-
-  // The scores have unit variance if the floor is smooth; allow for two deviations of that.
-  const double rough = scatter - 1 - 2 * std::sqrt(2 * rows.per_bin / double(count));
-  for (Index r = 0; r < count; ++r) {
-    Level& level = levels[r];
-    level.pooled = level.floor;
-    if (rough > 0) {
-      // Where the scores are clipped they understate the scatter, so the floor's weight falls to 0.
-      const double trust = std::max(1 / rough - 1 / (kJoins * kJoins / 2), 0.0);
-      const double lent = std::min(trust * level.own.dof, level.floor.dof - level.own.dof);
-      const double dof = lent + level.own.dof;
-      level.pooled = {(lent * level.floor.power + level.own.dof * level.own.power) / dof, dof};
-      level.joined = true;
-    }
-    level.best = scores[r] > kStandsOut || scores[r] < -kJoins ? level.own : level.pooled;
-  }
-  return levels;
 }
 
 }  // namespace csradar::locate

@@ -11,7 +11,9 @@ Fit::Fit(const Aperture& aperture, const Clutter& clutter, const Coupling& coupl
       background_(background),
       residual_(residual),
       pulse_(pulse),
-      gram_(aperture) {
+      gram_(aperture),
+      // Gates are infinitely far apart.
+      cells_a_bin_{1 / aperture.doppler_width, aperture.gated() ? 1e9 : 1 / aperture.range_width} {
   remove_mean();
 }
 
@@ -83,13 +85,6 @@ void Fit::straighten(Tone& tone, const Path& path, Tone::Slopes slopes) {
   settle(tone, 2);
 }
 
-std::pair<double, double> Fit::apart(const Path& a, const Path& b) const {
-  const double range = std::abs(circular(a.range - b.range, double(aperture_.samples)));
-  const double doppler = std::abs(circular(a.doppler - b.doppler, double(aperture_.chirps)));
-  return {aperture_.gated() ? range * 1e9 : range / aperture_.range_width,
-          doppler / aperture_.doppler_width};
-}
-
 std::vector<Fit::Group> Fit::groups() {
   // A group's cost grows as the cube of its size. Its neighbours are fitted in their turn.
   constexpr size_t kLargest = 16;
@@ -98,23 +93,39 @@ std::vector<Fit::Group> Fit::groups() {
   constexpr int kCrowd =
       4;  // neighbours; as points, five targets that close are 1 in 1,000 of a dense scene
   std::vector<int> neighbours(tones.size());
-  std::vector<std::tuple<double, size_t, size_t>> links;
-  for (size_t t = 0; t < tones.size(); ++t) {
-    pulse_.beat(Index(t));
-    for (size_t s = 0; s < t; ++s) {
-      const Path &a = tones[s].path, &b = tones[t].path;
-      const auto [range, doppler] = apart(a, b);
-      if (range > kAlong && !aperture_.holes) continue;
-      if (std::max(range, doppler) < kAlong) ++neighbours[s], ++neighbours[t];
-      if (std::max(range, doppler) < kAlong && std::min(range, doppler) < kAcross)
-        links.emplace_back(range * range + doppler * doppler, s, t);
-      else if (const double lobe = coupling_.at(a.range - b.range, a.doppler - b.doppler);
-               lobe > kLobe)
-        links.emplace_back(1 / lobe, s, t);
-    }
+  struct Link {
+    double distance;
+    uint32_t s, t;
+  };
+  std::vector<Link> links;
+  // In the order of range, so that with whole chirps a tone meets only its neighbours.
+  const double length = double(aperture_.samples),
+               reach = aperture_.holes ? length : kAlong / cells_a_bin_.range;
+  std::vector<std::pair<double, uint32_t>> order;
+  for (uint32_t t = 0; t < tones.size(); ++t)
+    order.emplace_back(circular(tones[t].path.range, length), t);
+  std::sort(order.begin(), order.end());
+  const auto meet = [&](uint32_t s, uint32_t t) {
+    const Path &a = tones[s].path, &b = tones[t].path;
+    const auto [range, doppler] = apart(a, b);
+    if (std::max(range, doppler) < kAlong) ++neighbours[s], ++neighbours[t];
+    if (std::max(range, doppler) < kAlong && std::min(range, doppler) < kAcross)
+      links.push_back({range * range + doppler * doppler, s, t});
+    else if (const double lobe = coupling_.at(a.range - b.range, a.doppler - b.doppler);
+             lobe > kLobe)
+      links.push_back({1 / lobe, s, t});
+  };
+  for (size_t i = 0; i < order.size(); ++i) {
+    const auto [range, s] = order[i];
+    size_t j = i + 1;
+    for (; j < order.size() && order[j].first - range <= reach; ++j) meet(s, order[j].second);
+    for (size_t k = order.size(); k-- > j && range + length - order[k].first <= reach;)
+      meet(s, order[k].second);
+    pulse_.beat(Index(j - i));
   }
   for (size_t t = 0; t < tones.size(); ++t) tones[t].pinned |= neighbours[t] >= kCrowd;
-  std::sort(links.begin(), links.end());
+  std::stable_sort(links.begin(), links.end(),
+                   [](auto& a, auto& b) { return a.distance < b.distance; });
   std::vector<Group> all;
   for (Tone& tone : tones) all.push_back({&tone});
   std::vector<size_t> home(tones.size());

@@ -6,10 +6,10 @@
 namespace csradar::locate {
 
 template <class T>
-Findings locate_frame(const Aperture& aperture, const T* frame, Index antennas, Request request,
-                      Maps maps, Team& team, Pulse& pulse) {
+Findings locate_frame(const Aperture& aperture, const Cube<T>& cube, Request request, Maps maps,
+                      Team& team, Pulse& pulse) {
   const double unit = request.unit, power_unit = unit * unit;
-  const Cube<T> cube{frame, antennas, aperture.samples, aperture.real(), T(1 / unit)};
+  const Index antennas = cube.antennas;
   Samples<T> residual(aperture, cube, team);
   if (request.noise.power) *request.noise.power /= power_unit;
   // Rounding is not white: a tone's errors repeat from chirp to chirp.
@@ -21,7 +21,7 @@ Findings locate_frame(const Aperture& aperture, const T* frame, Index antennas, 
 
   Findings found;
   std::fill_n(maps.p_values, aperture.range_bins() * aperture.chirps, 1.0);
-  found.records = report(aperture, search, request.pfa, maps.p_values);
+  const std::vector<Record> records = report(aperture, search, request.pfa, maps.p_values);
   const Grid& grid = found.grid = search.scan.grid;
   found.noise = search.background.noise;
   Eigen::ArrayXf inverse(grid.rows);
@@ -47,18 +47,18 @@ Findings locate_frame(const Aperture& aperture, const T* frame, Index antennas, 
   if (!search.colour.isIdentity(0)) residual.mix(search.colour);
   residual.finish_subtracting();
   Model model{{}, found.mean};
-  for (const Record& record : found.records)
+  for (const Record& record : records)
     if (record.fitted) model.tones.push_back(&record.tone);
   if (maps.misfit) write_misfit(aperture, cube, model, team, maps.misfit);
   if (!request.draw_mean) model.mean.setZero();
   draw(aperture, residual, request.fill, model, taper, team, power_unit, maps.power);
 
   found.mean *= unit;
-  for (Record& record : found.records) record.tone.x *= unit;
+  for (const Record& record : records) found.tones.push_back(in_frame(aperture, record, unit));
   return found;
 }
 
-template Findings locate_frame(const Aperture&, const float*, Index, Request, Maps, Team&, Pulse&);
-template Findings locate_frame(const Aperture&, const double*, Index, Request, Maps, Team&, Pulse&);
+template Findings locate_frame(const Aperture&, const Cube<float>&, Request, Maps, Team&, Pulse&);
+template Findings locate_frame(const Aperture&, const Cube<double>&, Request, Maps, Team&, Pulse&);
 
 }  // namespace csradar::locate

@@ -53,4 +53,32 @@ std::vector<Record> report(const Aperture& aperture, Search& search, PerCell pfa
   return records;
 }
 
+targets::Target in_frame(const Aperture& aperture, const Record& record, double unit) {
+  const double chirps = double(aperture.chirps), samples = double(aperture.samples);
+  const Tone& tone = record.tone;
+  Path path = tone.path;
+  // The times of the frame's first sample, and of its middle.
+  const double fast = aperture.fast[0], slow = aperture.slow[0] - double(aperture.used[0]) / chirps;
+  const double fast_middle = fast + 0.5 - 0.5 / samples, slow_middle = slow + 0.5 - 0.5 / chirps;
+  VectorXcd x = tone.x * (unit * turn(path.range * fast + path.doppler * slow));
+  path.range += path.walk * slow_middle;
+  path.doppler += path.bend * slow_middle + path.walk * fast_middle;
+  if (aperture.real() && (path.range = circular(path.range, samples)) < 0) {
+    path = {-path.doppler, -path.range, -path.bend, -path.walk};
+    x = x.conjugate();
+  }
+  return {targets::positive(path.range, samples),
+          circular(path.doppler, chirps),
+          tone.variance.range * record.noise,
+          tone.variance.doppler * record.noise,
+          path.walk,
+          path.bend,
+          record.test.ratio,
+          record.test.channels,
+          record.p_value,
+          record.fitted,
+          cell_of(aperture, tone.path),
+          {x.data(), x.data() + x.size()}};
+}
+
 }  // namespace csradar::locate

@@ -8,16 +8,16 @@ Scan::Scan(const Aperture& aperture, const Clutter& clutter, Index antennas, Tea
       team_(team),
       antennas_(antennas),
       slots_(aperture.slots()),
-      fast_(aperture.gated() ? 2 : 2 * aperture.samples),
-      slow_(2 * aperture.chirps),
+      fast_(aperture.gated() ? 1 : aperture.samples),
+      slow_(aperture.chirps),
       grid(make_grid()),
       power(grid),
       blocks_(packs_for<float>(grid.rows)),
       profiles_(new C[blocks_ * antennas * slots_]),
       parts_(new C[blocks_ * antennas * clutter.size()]),
       modes_(clutter.modes.cast<std::complex<float>>()),
-      passes_(blocks_ * clutter.size()),
-      energy_(blocks_),
+      passes_(blocks_ * clutter.size(), P::all(0)),
+      energy_(blocks_, P::all(0)),
       in_modes_(blocks_ * clutter.size()),
       scratch_(team.size(),
                Signal<float>(std::max({fast_.length(), slow_.length(), aperture.samples}))),
@@ -25,33 +25,56 @@ Scan::Scan(const Aperture& aperture, const Clutter& clutter, Index antennas, Tea
   measure_modes();
 }
 
-void Scan::transform_range(Residual& residual) {
+std::vector<Index> Scan::blocks_of(const std::vector<uint8_t>& wanted) const {
+  std::vector<Index> blocks;
+  for (Index row = 0; row < grid.rows; ++row)
+    if (wanted[row] && (blocks.empty() || blocks.back() != row / W)) blocks.push_back(row / W);
+  return blocks;
+}
+
+void Scan::transform_range(Residual& residual, const std::vector<uint8_t>& wanted) {
+  constexpr Index kChunk = 8;  // packs of slots to a task
   residual.finish_subtracting();
-  const Index groups = packs_for<float>(slots_);
-  team_.for_each(antennas_ * groups, [&](Index task, Index member) {
-    const Index k = task / groups, group = task % groups;
+  // The clutter filter changes every row's energy.
+  const std::vector<Index> kept =
+      blocks_of(clutter_.spread() ? std::vector<uint8_t>(grid.rows, 1) : wanted);
+  const Index groups = packs_for<float>(slots_), chunks = (groups + kChunk - 1) / kChunk;
+  const Index rows = grid.rows, tasks = antennas_ * chunks;
+  parts_of_energy_.resize(tasks * rows);
+  team_.for_each(tasks, [&](Index task, Index member) {
+    const Index k = task / chunks, first = task % chunks * kChunk;
     C* column = scratch_[member].data();
-    residual.read(k, group, column);
-    if (!aperture_.gated()) {
-      std::fill(column + aperture_.samples, column + fast_.length(), C::all(0));
-      fast_.forward(column);
-    }
-    const Index lanes = std::min<Index>(W, slots_ - group * W);
-    for (Index block = 0; block < blocks_; ++block) {
-      C tile[W];
-      const Index* source = &source_[block * W];
-      fft::unroll<W>([&](auto i) { tile[i] = source[i] < 0 ? C::all(0) : column[source[i]]; });
-      fft::transpose(tile);
-      C* out = profile(block, k) + group * W;
-      fft::unroll<W>([&](auto i) {
-        if (i < lanes) out[i] = tile[i];
-      });
+    P* energy = &parts_of_energy_[task * rows];
+    std::fill_n(energy, rows, P::all(0));
+    for (Index group = first; group < std::min(first + kChunk, groups); ++group) {
+      residual.read(k, group, column);
+      if (!aperture_.gated()) fast_.forward(column);
+      const Index* source = source_.data();
+      for (Index row = 0; row < rows; ++row) {
+        const C z = column[source[row]];
+        energy[row] = energy[row] + z.re * z.re + z.im * z.im;
+      }
+      const Index lanes = std::min<Index>(W, slots_ - group * W);
+      for (Index block : kept) {
+        C tile[W];
+        fft::unroll<W>([&](auto i) { tile[i] = column[source[block * W + i]]; });
+        fft::transpose(tile);
+        C* out = profile(block, k) + group * W;
+        fft::unroll<W>([&](auto i) {
+          if (i < lanes) out[i] = tile[i];
+        });
+      }
     }
   });
+  P* total = parts_of_energy_.data();
+  for (Index task = 1; task < tasks; ++task)
+    for (Index row = 0; row < rows; ++row) total[row] = total[row] + total[task * rows + row];
+  for (Index row = 0; row < rows; ++row) set(energy_, row, total[row].sum());
   if (clutter_.spread()) team_.for_each(blocks_, [&](Index block, Index) { split(block); });
 }
 
 void Scan::filter(const std::vector<double>& ratios) {
+  if (!clutter_.spread()) return;
   const Index modes = clutter_.size();
   team_.for_each(blocks_, [&](Index block, Index) {
     P* passes = passes_.data() + block * modes;
@@ -59,7 +82,7 @@ void Scan::filter(const std::vector<double>& ratios) {
       for (int lane = 0; lane < W; ++lane)
         passes[j][lane] =
             float(clutter_.passes(j, ratios[std::min(block * W + lane, grid.rows - 1)]));
-    for (Index k = 0; k < antennas_ && clutter_.spread(); ++k) {
+    for (Index k = 0; k < antennas_; ++k) {
       C* values = profile(block, k);
       for (Index j = 0; j < modes; ++j) {
         const C part = parts_[(block * antennas_ + k) * modes + j] * (P::all(1) - passes[j]);
@@ -72,9 +95,7 @@ void Scan::filter(const std::vector<double>& ratios) {
 }
 
 void Scan::transform_doppler(const std::vector<uint8_t>& wanted) {
-  std::vector<Index> blocks;
-  for (Index row = 0; row < grid.rows; ++row)
-    if (wanted[row] && (blocks.empty() || blocks.back() != row / W)) blocks.push_back(row / W);
+  const std::vector<Index> blocks = blocks_of(wanted);
   team_.for_each(Index(blocks.size()), [&](Index i, Index member) {
     transform_block(blocks[i], scratch_[member].data(), sums_[member].data());
   });
@@ -97,7 +118,8 @@ double Scan::clutter_share(Index row, Index column) const {
 Grid Scan::make_grid() {
   const Index length = aperture_.gated() ? aperture_.samples : fast_.length();
   const Index rows = aperture_.real() ? length / 2 + 3 : length, zero = aperture_.real();
-  source_.assign(packs_for<float>(rows) * W, -1);
+  // The idle lanes repeat a row.
+  source_.assign(packs_for<float>(rows) * W, 0);
   for (Index row = 0; row < rows; ++row)
     source_[row] = aperture_.gated() ? row : fast_.place(wrapped(row - zero, length));
   return {rows,
@@ -150,7 +172,6 @@ void Scan::measure_energy(Index block) {
 
 void Scan::split(Index block) {
   const Index modes = clutter_.size();
-  measure_energy(block);
   for (Index j = 0; j < modes; ++j) {
     const std::complex<float>* mode = modes_.col(j).data();
     P total = P::all(0);
@@ -172,13 +193,8 @@ void Scan::split(Index block) {
 void Scan::transform_block(Index block, C* column, P* sum) {
   const Index length = grid.columns, modes = clutter_.size();
   std::fill_n(sum, length, P::all(0));
-  for (Index k = 0; k < antennas_; ++k) {
-    const C* values = profile(block, k);
-    std::fill_n(column, length, C::all(0));
-    for (Index i = 0; i < slots_; ++i) column[aperture_.used[i]] = values[i];
-    slow_.forward(column);
-    for (Index c = 0; c < length; ++c) sum[c] = sum[c] + column[c].norm();
-  }
+  for (Index k = 0; k < antennas_; ++k)
+    slow_.add_power(profile(block, k), aperture_.used, column, sum);
   const P count = P::all(float(aperture_.count));
   for (Index c = 0; c < length; ++c) {
     P share = P::all(rest_[c]);

@@ -36,31 +36,35 @@ Search::Search(const Aperture& aperture, const Clutter& clutter, NoiseModel mode
       rounding_(rounding),
       antennas_(residual.antennas()),
       whitenings_(antennas_ == 1 || model.power ? 0 : kWhitenings),
-      wanted_(scan.grid.rows, 1) {
+      wanted_(scan.grid.rows, 1),
+      later_(scan.grid.rows) {
   // Until the antennas are known to be white, only a peak that one of them could show counts.
   if (whitenings_) std::fill(background.channels.begin(), background.channels.end(), 1);
 }
 
 void Search::run() {
   for (int round = 0; round < kRounds && !converged && !full; ++round) {
-    const bool whole = std::find(wanted_.begin(), wanted_.end(), 0) == wanted_.end();
+    if (whitenings_) want_all();
     look();
+    const bool whole = std::find(wanted_.begin(), wanted_.end(), 0) == wanted_.end();
     const std::vector<Peak> peaks = candidates();
     // A tenth of what the next round looks down to. Gates are fitted each at its own pace.
     fit.slack = peaks.empty() || aperture_.gated() ? 0 : kShare * kShare * kShare * peaks[0].gain;
     refine(&Level::floor);
     review_slopes();
     admit(peaks);
-    // The covariance can be measured once no target left has 2% of the noise's energy.
-    // Only a scan of all rows can tell.
-    if (whitenings_ && (fit.moved.empty() || tallest_ < aperture_.count / 50))
-      whole ? whiten() : want_all();
+
+    const bool informed = !std::exchange(put_off_for_peaks_, false);
+    const bool whitens = whitenings_ && informed && (fit.moved.empty() || tallest_ < harmless());
+    if (fit.moved.empty()) puts_off_ = false;
     refine(&Level::floor);
+    if (whitens) whiten();
     // With nothing left to admit, the fit is taken to the noise.
     if (fit.moved.empty() && std::exchange(fit.slack, 0)) refine(&Level::floor);
-    converged = fit.moved.empty() && whole;
+    converged = fit.moved.empty() && whole && !whitens && !whitenings_;
     if (fit.moved.empty()) want_all();
   }
+  puts_off_ = false, whitenings_ = 0;
   fit.slack = 0;
   if (!converged) want_all(), look();
   converged |= tallest_ < kQuiet;  // a crowd may shed weak peaks for ever
@@ -79,19 +83,42 @@ Test Search::test(const Path& path, double gain, Background::Which which, bool i
                          gain / (1 + self_mirror(aperture_, path)), which, inside);
 }
 
-void Search::want(const Path& path) {
+void Search::want(const Path& path, std::vector<uint8_t>& rows) const {
   const Grid& grid = scan.grid;
   const double bins = aperture_.gated() ? 0 : 2 * kReach + std::abs(path.walk) / 2;
   const Index row = grid.row_of(path.range);
   const Index reach = Index(std::min(bins / grid.range_step, double(grid.rows)));
-  for (Index r = row - reach; r <= row + reach; ++r) wanted_[wrapped(r, grid.rows)] = 1;
+  for (Index r = row - reach; r <= row + reach; ++r) rows[wrapped(r, grid.rows)] = 1;
 }
 
 void Search::look() {
-  for (const Path& path : std::exchange(fit.moved, {})) want(path);
+  std::vector<uint8_t> needed(wanted_.size());
+  for (const Path& path : std::exchange(fit.moved, {})) want(path, needed);
+  for (size_t row = 0; row < needed.size(); ++row) wanted_[row] |= needed[row];
   pulse_.beat(scan.grid.rows * scan.grid.columns * antennas_);
+  measure();
+  put_off(std::move(needed));
+  scan.transform_doppler(wanted_);
+}
+
+void Search::put_off(std::vector<uint8_t> needed) {
+  std::fill(later_.begin(), later_.end(), 0);
+  // No peak is higher than the energy of its row, unless a filter has weighted that.
+  if (aperture_.gated() || background.setting({}).clutter.spread()) return;
+  const double for_peaks = puts_off_ ? kQuietRow * scan.energy(loudest_) : 0;
+  const double for_whitening = whitenings_ ? harmless() * double(antennas_) * background.usual : 0;
+  for (Index row = 0; row < scan.grid.rows; ++row)
+    if (wanted_[row] && scan.energy(row) >= std::max(for_peaks, for_whitening))
+      want({0, scan.grid.range(double(row))}, needed);
+  for (Index row = 0; row < scan.grid.rows; ++row) {
+    later_[row] = wanted_[row] && !needed[row], wanted_[row] &= needed[row];
+    put_off_for_peaks_ |= later_[row] && scan.energy(row) >= for_whitening;
+  }
+}
+
+void Search::measure() {
   fit.remove_mean();
-  scan.transform_range(residual_);
+  scan.transform_range(residual_, wanted_);
   std::vector<double> doubtful(fit.tones.size());
   // Until the search has settled, the level is too high to tell which tones only the prior keeps.
   for (size_t t = 0; t < doubtful.size() && admit_.size > 1 && converged; ++t)
@@ -107,7 +134,6 @@ void Search::look() {
   const auto quieter = [](const Level& a, const Level& b) { return a.own.power < b.own.power; };
   loudest_ = std::max_element(background.noise.begin(), background.noise.end(), quieter) -
              background.noise.begin();
-  scan.transform_doppler(wanted_);
 }
 
 bool Search::unwanted(const Tone& tone, Background::Which which) const {
@@ -186,7 +212,7 @@ bool Search::near(const Tone& tone, const Path& path) const {
 }
 
 void Search::admit(const std::vector<Peak>& peaks) {
-  std::fill(wanted_.begin(), wanted_.end(), 0);
+  wanted_ = later_;
   tallest_ = peaks.empty() ? 0 : peaks[0].gain / (double(antennas_) * background.usual);
   std::vector<double> highest(aperture_.gated() ? scan.grid.rows : 1);
   const size_t most = kMostTones + (aperture_.gated() ? kMostInGate * aperture_.samples : 0);
@@ -195,7 +221,7 @@ void Search::admit(const std::vector<Peak>& peaks) {
       crowded[peak.row] = 1;
       continue;
     }
-    want(peak.path);
+    want(peak.path, wanted_);
     double& top = highest[aperture_.gated() ? peak.row : 0];
     top = std::max(top, peak.gain);
     if (peak.gain < kShare * top || is_sidelobe(peak)) continue;
@@ -330,30 +356,36 @@ void Search::review_slopes() {
 }
 
 void Search::whiten() {
-  const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_);
-  const bool rounding =
-      std::all_of(background.noise.begin(), background.noise.end(),
-                  [&](auto& row) { return row.best.power < 2 * background.least; });
-  const auto whitening = --whitenings_ && !rounding ? plan_whitening(sharing) : std::nullopt;
   want_all();
-  if (!whitening) {
-    whitenings_ = 0;
-    const double all = channels_of(sharing.covariance, sharing.samples);
-    const bool shared = sharing.covariance.squaredNorm() > 1.1 * double(antennas_);
-    for (Index row = 0; row < scan.grid.rows; ++row) {
-      const double channels = std::min(sharing.channels[row], shared ? all : double(antennas_));
-      background.recount(row, channels);
+  while (whitenings_) {
+    const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_);
+    const bool rounding =
+        std::all_of(background.noise.begin(), background.noise.end(),
+                    [&](auto& row) { return row.best.power < 2 * background.least; });
+    const auto whitening = --whitenings_ && !rounding ? plan_whitening(sharing) : std::nullopt;
+    if (whitening) {
+      if (whitening->singular) whitenings_ = 1;
+      mix(*whitening);
+      measure();
+      continue;
     }
-    if (fit.moved.empty()) admit(candidates());
-    want_all();
-    return;
+    whitenings_ = 0;
+    // A covariance whose squared entries pass the identity's by this factor is plainly shared.
+    constexpr double kShared = 1.1;
+    const bool shared = sharing.covariance.squaredNorm() > kShared * double(antennas_);
+    const double all =
+        shared ? channels_of(sharing.covariance, sharing.samples) : double(antennas_);
+    for (Index row = 0; row < scan.grid.rows; ++row)
+      background.recount(row, std::min(sharing.channels[row], all));
   }
-  if (whitening->singular) whitenings_ = 1;
-  const MatrixXcd white = inverse_of_lower(whitening->colour);
+}
+
+void Search::mix(const Whitening& whitening) {
+  const MatrixXcd white = inverse_of_lower(whitening.colour);
   residual_.mix(white);
-  colour = colour.lazyProduct(whitening->colour).eval();
+  colour = colour.lazyProduct(whitening.colour).eval();
   fit.mean = fit.mean.lazyProduct(white.transpose()).eval();
-  background.most_dof = std::min(background.most_dof, whitening->dof);
+  background.most_dof = std::min(background.most_dof, whitening.dof);
   for (Tone& tone : fit.tones) {
     tone.x = white.lazyProduct(tone.x).eval();
     Fit::unsettle(tone);

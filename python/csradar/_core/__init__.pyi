@@ -3,6 +3,8 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
+from csradar._tones import Fit, Tones
+
 _Array: TypeAlias = NDArray[Any]
 _Product: TypeAlias = Callable[[_Array], _Array]
 _Solution: TypeAlias = tuple[_Array, _Array, _Array, _Array]  # x, iterations, optimality, converged
@@ -109,3 +111,8 @@ def locate(
     strictest: float,
     threads: int,
 ) -> dict[str, Any]: ...
+def targets_of(fit: Fit, statics: Tones | None) -> tuple[dict[str, _Array], _Array]: ...
+def surroundings(fit: Fit) -> _Array: ...
+def patches(
+    frame: _Array, valid: _Array, *, unit: float, gated: bool, notch: bool
+) -> tuple[_Array, _Array | None]: ...

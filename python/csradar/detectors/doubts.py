@@ -3,9 +3,9 @@
 import numpy as np
 
 from csradar._results import Array
+from csradar._tones import Fit, Tones
 from csradar._warnings import AliasWarning, CalibrationWarning, ConvergenceWarning, NotSparseWarning
 from csradar.detectors.caveats import Caveat
-from csradar.detectors.tones import Fit, Tones
 
 Doubts = dict[str, Array]
 

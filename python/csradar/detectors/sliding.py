@@ -10,8 +10,7 @@ from csradar import _checks
 from csradar._results import Array, Result
 from csradar.detectors import doubts
 from csradar.detectors.caveats import voice
-from csradar.detectors.fragments import targets_of
-from csradar.detectors.tones import MAX_LENGTH, MAX_SAMPLES, fit_tones, unit_of
+from csradar.detectors.tones import MAX_LENGTH, MAX_SAMPLES, fit_tones, targets_of, unit_of
 from csradar.operators import PartialFourier
 from csradar.statistics.allocation import ALLOCATIONS, allocate
 

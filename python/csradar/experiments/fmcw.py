@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from csradar import _checks
+from csradar._hann import hann
 from csradar._results import Array, Result
-from csradar.detectors.hills import hann
 from csradar.detectors.paper import dld, dwld
 from csradar.operators import PartialFourier
 from csradar.radar import RadarParameters, RangeDopplerMap, prior_from_tracks, range_doppler

@@ -3,7 +3,7 @@
 import numpy as np
 
 from csradar._results import Array
-from csradar.detectors.tones import Tones, circular
+from csradar._tones import Tones, circular
 
 _PLACE = 0.15  # bins by which an artefact may be off its place, beyond 3 deviations
 _REJECTION = 10**1.5  # an I/Q mixer rejects the image by 15 dB even with 20 degrees of error

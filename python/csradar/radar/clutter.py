@@ -13,26 +13,20 @@ import scipy.fft
 import scipy.linalg
 from scipy import ndimage
 
+from csradar import _core
+from csradar._hann import hann
 from csradar._results import Array
-from csradar.detectors.hills import hann
-from csradar.detectors.surroundings import Surroundings
-from csradar.detectors.tones import Fit, Modes, Tones
+from csradar._tones import Fit, Tones
+from csradar.detectors.tones import Modes
 from csradar.radar.frames import Frame
 
 FEWEST_GATES = 8  # that can share a spectrum
 _CHIRPS = range(12, 513)  # the cost goes as their cube; longer dwells resolve clutter into tones
 FINE = 2  # points a Doppler bin
 
-# Clutter fills three quarters of a stretch of range at one Doppler. Over 64 bins, it need only
-# be this far over each bin's mean, where noise reaches 1.0 and a room with people in it 1.5.
-_LONG, _OVER_MEAN = 64, 1.6
-# Over 24, three times what the taper makes of a point, it must also be this far over the noise.
-# A weaker patch hardly leaks, and a CFAR along range with this margin, for 12 cells, deals with it.
-_PATCH_MARGIN = 17.0
-_SHORT, _OVER_NOISE = 24, 12.0
-# So many of the loudest bins are looked at for points: one tone has this share of their energy,
-# which clutter seldom gives, or they are this far over the median bin.
-_POINTS, _TONE, _TOWERS = 8, 0.75, 1000.0
+# A patch under 12 times the noise is not whitened. It hardly leaks, and a CFAR along range deals
+# with it: these range bins on each side, past the taper's main lobe, and the margin for so many.
+_WEAK_PATCH, _SIDES, _PATCH_MARGIN = 12.0, np.outer([-1, 1], np.arange(3, 15)), 17.0
 _HUMP, _HUMP_OVER = 15, 4.0  # a lone gate's: Doppler bins, and their median over the quiet ones'
 
 _HUMP_SHARE = 0.06  # of the Doppler axis; tones do away with a narrower hump
@@ -94,7 +88,9 @@ def shared(frame: Frame, notch: bool) -> tuple[Spectrum | None, Array | None]:
     """The spectrum of the clutter that many range bins share, or else the cells of a weak patch."""
     if frame.bins < FEWEST_GATES * (2 - frame.gated) or len(frame.kept) < _CHIRPS[0]:
         return None, None
-    rows, patch = _cluttered(frame, notch)
+    rows, patch = _core.patches(
+        frame.cube, frame.valid, unit=frame.unit, gated=frame.gated, notch=notch
+    )
     if not rows.any() or len(frame.kept) not in _CHIRPS:
         return None, patch
     profiles = _profiles(frame, slice(2), notch)[..., rows].reshape(len(frame.kept), -1)
@@ -114,22 +110,21 @@ def shared(frame: Frame, notch: bool) -> tuple[Spectrum | None, Array | None]:
     return found, patch if found is None else None
 
 
-def clear_of_patch(targets: Tones, patch: Array, over_noise: Array) -> Array:
-    """Which targets stand out from a weak patch, by the greater median on their two sides in range.
-
-    `over_noise` is the picture over its variance.
-    """
-    bins, chirps = over_noise.shape
-    row, column = np.divmod(targets.cell, chirps)
-    clear = ~patch[row, column]
-    if clear.all():
-        return clear
-    sides = np.outer([-1, 1], np.arange(3, 3 + _SHORT // 2))
-    rows = np.clip(row[:, None, None, None] + sides[..., None], 0, bins - 1)
-    cells = over_noise[rows, (column[:, None, None, None] + np.arange(-1, 2)) % chirps]
-    level = np.median(cells.reshape(len(row), 2, -1), axis=2).max(axis=1) / np.log(2)
+def clear_of_patch(targets: Tones, patch: Array, power: Array, variance: Array) -> Array:
+    """Which targets stand out from a weak patch, by the greater median on their sides in range."""
+    bins, chirps = power.shape
     # What is higher than a weak patch can be is other targets.
-    return np.asarray(clear | (targets.ratio > _PATCH_MARGIN * np.minimum(level, _OVER_NOISE)))
+    clear = ~patch.ravel()[targets.cell] | (targets.ratio > _PATCH_MARGIN * _WEAK_PATCH)
+    if clear.all():
+        return np.asarray(clear)
+    row, column = np.divmod(targets.cell[~clear, None, None, None], chirps)
+    rows = np.minimum(np.maximum(row + _SIDES[..., None], 0), bins - 1)
+    cells = rows, (column + np.arange(-1, 2)) % chirps
+    sides = np.sort((power[cells] / variance[cells]).reshape(len(row), 2, -1))
+    half = sides.shape[2] // 2
+    level = (sides[..., half - 1] + sides[..., half]).max(axis=1) / (2 * np.log(2))
+    clear[~clear] = targets.ratio[~clear] > _PATCH_MARGIN * level
+    return np.asarray(clear)
 
 
 def has_hump(fit: Fit) -> Array:
@@ -138,7 +133,7 @@ def has_hump(fit: Fit) -> Array:
     width = round(_HUMP * fit.widths[1] / fit.steps[1])
     if 4 * width > points:
         return np.zeros(gates, bool)
-    power = Surroundings(fit, fit.tones).power
+    power = _core.surroundings(fit)
     # Half-overlapping windows.
     windows = np.arange(0, points, width // 2)[:, None] + np.arange(width)
     medians = np.sort(np.sort(power[windows % points], axis=1)[:, width // 2], axis=0)
@@ -176,66 +171,6 @@ def _profiles(frame: Frame, antennas: slice, notch: bool) -> Array:
         return values
     values *= hann(values.shape[2]).astype(np.float32)
     return np.asarray(scipy.fft.fft(values, overwrite_x=True)[..., : frame.bins])
-
-
-def _cluttered(frame: Frame, notch: bool) -> tuple[Array, Array | None]:
-    """The range bins whose clutter is to be whitened, and the cells of any patch, however weak."""
-    step = 1 if frame.gated else 2  # the taper ties each bin to the next
-    profiles = _profiles(frame, slice(1), notch)[:, 0, ::step]
-    filled = np.zeros((len(frame.used), profiles.shape[1]), np.complex64)
-    filled[frame.used] = profiles
-    _remove_points(filled, len(profiles))
-    power = np.abs(scipy.fft.fft(filled, axis=0, overwrite_x=True)) ** 2
-    mean = power.mean(axis=0)
-    # Chirps that huddle together tie more Doppler bins to each other.
-    times = np.flatnonzero(frame.used)
-    width = min(round(5 * len(frame.used) / (times[-1] - times[0] + 1)), len(frame.used) // 3)
-    power = ndimage.uniform_filter1d(power, width, axis=0, mode="wrap")[::2]
-    noise = (
-        2 * np.partition(power, power.size // 8, axis=None)[power.size // 8]
-    )  # the quiet cells' mean
-    raised = power > _OVER_MEAN * mean
-
-    strong = raised & (power > (1 + _OVER_NOISE * frame.used.mean()) * noise)
-
-    def stretches(cells: Array, extent: int, share: float) -> Array:
-        """The cells in the stretches of range of which that share is among `cells`."""
-        extent = min(extent, len(mean))
-        count = ndimage.uniform_filter1d(cells.astype(np.float32), extent, axis=1, mode="constant")
-        centres = count > share
-        return np.asarray(ndimage.maximum_filter1d(centres, extent, axis=1))
-
-    patch = stretches(raised, _SHORT // 2, 0.6)
-    if not patch.any():
-        return np.zeros(frame.bins, bool), None
-    if len(mean) < _SHORT:
-        raised = power > 1.25 * _OVER_MEAN * mean  # a short frame has fewer bins to go by
-    rows = (stretches(raised, _LONG // 2, 0.76) | stretches(strong, _SHORT // 2, 0.76)).any(axis=0)
-    patch = ndimage.maximum_filter1d(patch, 3, axis=0, mode="wrap").T
-    cells = patch.repeat(step, axis=0).repeat(2, axis=1)[: frame.bins, : len(frame.used)]
-    return np.repeat(rows, step)[: frame.bins], cells
-
-
-def _remove_points(profiles: Array, valid: int) -> None:
-    """Take the loudest points out of `profiles` (chirps, range bins), with all their sidelobes.
-
-    Those have the point's own course over the chirps, where clutter has another in each bin.
-    """
-    energy = np.einsum("mr,mr->r", profiles, profiles.conj()).real
-    # Single precision leaves this much of the loudest, which would pass for a point again.
-    rounding, left = 1e-10 * energy.max(), np.ones(len(energy), bool)
-    for _ in range(_POINTS):
-        row = int(np.argmax(energy * left))
-        if energy[row] <= rounding:
-            profiles[:] = 0
-            return
-        course = profiles[:, row] / np.sqrt(energy[row])
-        share = (np.abs(scipy.fft.fft(course, 4 * len(course))) ** 2).max() / valid
-        if share < _TONE and energy[row] < _TOWERS * np.sort(energy)[len(energy) // 2]:
-            left[row] = False
-            continue
-        profiles -= np.outer(course, course.conj() @ profiles)
-        energy = np.einsum("mr,mr->r", profiles, profiles.conj()).real
 
 
 def _iterate(

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from csradar._results import Array
-from csradar.detectors.tones import Tones
+from csradar._tones import Tones
 from csradar.radar.beams import turned
 from csradar.radar.bearings import SURE
 from csradar.radar.frames import Frame

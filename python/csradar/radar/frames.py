@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from csradar import _checks
 from csradar._results import Array
-from csradar.detectors.tones import MAX_LENGTH, MAX_SAMPLES, Tones, unit_of
+from csradar._tones import Tones
+from csradar.detectors.tones import MAX_LENGTH, MAX_SAMPLES, unit_of
 from csradar.radar import mistakes, validity
 
 MIN_CHIRPS = 4

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
+from csradar._hann import hann, sidelobe
 from csradar._results import Array
-from csradar.detectors.hills import hann, sidelobe
-from csradar.detectors.tones import circular
+from csradar._tones import circular
 
 
 def from_loudest(bins: Array, sources: Array, magnitudes: Array, cover: Array, real: bool) -> Array:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from csradar._hann import hann
 from csradar._results import Array, Result
-from csradar.detectors.hills import hann
-from csradar.detectors.tones import Tones, circular
+from csradar._tones import Tones, circular
 from csradar.radar import artefacts, bearings
 from csradar.radar.frames import Frame
 from csradar.radar.parameters import RadarParameters

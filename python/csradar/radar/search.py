@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from csradar._hann import hann
 from csradar._results import Array
+from csradar._tones import Fit, Tones, circular
 from csradar.detectors import doubts
-from csradar.detectors.fragments import targets_of
-from csradar.detectors.hills import hann
-from csradar.detectors.tones import Fit, Modes, Tones, circular, fit_tones
+from csradar.detectors.tones import Modes, fit_tones, targets_of
 from csradar.radar import clutter, static, wide
 from csradar.radar.frames import MIN_CHIRPS, Frame
 
@@ -173,7 +173,7 @@ def _together(frame: Frame, options: Options) -> Scene:
             return scene
         static_ones = notch & (scene.targets.cell % fit.shape[0] == 0)
         return scene.only(
-            static_ones | clutter.clear_of_patch(scene.targets, patch, scene.power / scene.variance)
+            static_ones | clutter.clear_of_patch(scene.targets, patch, scene.power, scene.variance)
         )
     if frame.bins > 1:
         return _in_parts(frame, options, list(np.arange(frame.bins)[:, None]))
@@ -195,7 +195,7 @@ def _scene(frame: Frame, options: Options, fit: Fit, modes: Modes | None, notch:
     targets, spread = targets_of(fit, fixed)
 
     noise, level = fit.by_bin("noise")[:, None] * fit.gain, fit.by_bin("own") * fit.gain
-    variance = np.broadcast_to(fit.picture_noise()[:, None], fit.power.shape)
+    variance = np.broadcast_to(fit.picture_noise[:, None], fit.power.shape)
     if modes is not None:
         scale = fit.by_bin("clutter") * fit.gain
         white, coloured = clutter.picture_variances(modes, frame.used)

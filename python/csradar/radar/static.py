@@ -8,9 +8,9 @@ import numpy as np
 import scipy.fft
 from scipy import special
 
+from csradar._hann import hann, offset, response
 from csradar._results import Array
-from csradar.detectors import hills
-from csradar.detectors.tones import Fit, Tones
+from csradar._tones import Fit, Tones
 from csradar.radar import leakage
 from csradar.radar.frames import Frame
 
@@ -21,11 +21,14 @@ _SLOW = 0.55  # Doppler bins: a tone this slow is a static return's drift
 _POSITION = 0.35  # a Hann-tapered position's variance, times its power over the noise
 
 
+_THREE = np.arange(-1, 2)[:, None]
+
+
 def _spectrum(chirps: Array, frame: Frame) -> Array:
     """Range bins on the last axis."""
     if frame.gated:
         return chirps
-    taper = hills.hann(chirps.shape[-1]).astype(chirps.real.dtype)
+    taper = hann(chirps.shape[-1]).astype(chirps.real.dtype)
     return np.asarray(scipy.fft.fft(chirps * taper)[..., : frame.bins])
 
 
@@ -57,7 +60,7 @@ def find(frame: Frame, fit: Fit, valid: Array, pfa: Array) -> tuple[Tones, Array
     profile = _spectrum(
         fit.mean + _mean_chirp(fit, fit.tones[slow & fit.tones.fitted], valid), frame
     )
-    taper = np.ones(1) if fit.gated else hills.hann(samples)
+    taper = np.ones(1) if fit.gated else hann(samples)
     count = valid.sum(axis=0)[: len(taper)]
     white = np.linalg.solve(fit.colour.T, profile) if len(profile) > 1 else profile
     power = (np.abs(white) ** 2).mean(axis=0)
@@ -73,20 +76,20 @@ def find(frame: Frame, fit: Fit, valid: Array, pfa: Array) -> tuple[Tones, Array
         needed = special.gammainccinv(channels[rows], rate[rows]) / channels[rows]
         clear = np.sqrt(power[rows]) - _sidelobes(rows, power, count > 0, frame)
         rows = rows[clear > 0.9 * np.sqrt(needed * variance[rows])]
-    three = np.sqrt(power[(rows + np.arange(-1, 2)[:, None]) % len(power)])
-    shift = hills.offset(*three) * (not fit.gated)
+    three = np.sqrt(power[(rows + _THREE) % len(power)])
+    shift = offset(*three) * (not fit.gated)
     if fit.real:
         shift *= (rows > 0) & (rows < len(power) - 1)
-    response = hills.response(shift, samples) * (taper @ (count > 0))
+    gain = response(shift, samples) * (taper @ (count > 0))
     zero, spread = np.zeros(len(rows)), _POSITION / ratio[rows]
     targets = Tones(
         range=(rows + shift) % samples,
-        doppler=hills.position(fit, rows * chirps)[1],
+        doppler=offset(*np.sqrt(fit.power[rows, _THREE])),
         range_var=spread * (not fit.gated),
         doppler_var=spread,
         walk=zero,
         bend=zero,
-        amplitudes=(profile[:, rows] / response).T,
+        amplitudes=(profile[:, rows] / gain).T,
         ratio=ratio[rows],
         channels=channels[rows],
         p_value=p_values[rows],

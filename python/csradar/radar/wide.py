@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from csradar._results import Array
-from csradar.detectors.tones import Tones
+from csradar._tones import Tones
 from csradar.radar.frames import Frame
 
 _STANDS_OUT = 3.0  # times the range bins on its higher side, or times a lone gate's noise

@@ -8,9 +8,9 @@ namespace csradar::fft {
 template <class T>
 class Columns {
  public:
-  // The length is the first even one from `least` on that has small factors.
-  explicit Columns(Index least) : length_(least + least % 2) {
-    while (radices(length_).empty()) length_ += 2;
+  // The length is the first one from `least` on that has small factors.
+  explicit Columns(Index least) : length_(std::max<Index>(least, 2)) {
+    while (radices(length_).empty()) ++length_;
     places_ = add_axis(passes_, length_, 1);
   }
 
@@ -25,6 +25,51 @@ class Columns {
   Index length_;
   std::vector<Pass<T>> passes_;
   std::vector<uint32_t> places_;
+};
+
+// The FFT of a column that is padded with zeros to twice its length or more. Its even and its odd
+// frequencies are two transforms of half the length, which saves the first pass.
+template <class T>
+class Padded {
+  using C = ComplexPack<T>;
+
+ public:
+  explicit Padded(Index used) : half_(used) {
+    for (Index n = 0; n < used; ++n) shifts_.push_back(root<T>(n, length()));
+  }
+
+  Index length() const { return 2 * half_.length(); }
+  Index place(Index frequency) const {
+    return frequency % 2 * half_.length() + half_.place(frequency / 2);
+  }
+
+  // The column holds length() packs, of which the first `used` are given.
+  void forward(C* column) const {
+    const Index half = half_.length(), used = Index(shifts_.size());
+    for (Index n = 0; n < used; ++n) column[half + n] = column[n] * C::all(shifts_[n]);
+    for (Index n = used; n < half; ++n) column[n] = column[half + n] = C::all(0);
+    half_.forward(column), half_.forward(column + half);
+  }
+
+  // Adds the power of the spectrum of `values`, which lie at `times`, to `sums` at their places.
+  // `work` holds half of length().
+  void add_power(const C* values, const std::vector<Index>& times, C* work, Pack<T>* sums) const {
+    const Index half = half_.length(), count = Index(times.size());
+    for (const bool odd : {false, true}) {
+      if (count < half) std::fill_n(work, half, C::all(0));
+      for (Index i = 0; i < count && !odd; ++i) work[times[i]] = values[i];
+      for (Index i = 0; i < count && odd; ++i)
+        work[times[i]] = values[i] * C::all(shifts_[times[i]]);
+      half_.forward(work);
+      for (Index n = 0; n < half; ++n)
+        sums[n] = sums[n] + work[n].re * work[n].re + work[n].im * work[n].im;
+      sums += half;
+    }
+  }
+
+ private:
+  Columns<T> half_;
+  std::vector<std::complex<T>> shifts_;
 };
 
 }  // namespace csradar::fft

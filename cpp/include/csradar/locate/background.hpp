@@ -86,9 +86,10 @@ class Background {
       const double left = std::max(all - used_[row].noise, std::min(all, 1.0) / 2);
       const double returned = model_.power ? 0 : used_[row].energy;
       own[row] = {std::max((energy + returned) / (antennas_ * left), least), channels[row] * left};
-      mean += own[row].power / double(grid_.rows);
+      mean += own[row].power;
     }
     if (model_.by_range) return void(noise = pooled(own));
+    mean /= double(grid_.rows);
     const Estimate all{mean, own[0].dof * rows_worth()};
     Level level{all, all, all, all};
     if (model_.power) {

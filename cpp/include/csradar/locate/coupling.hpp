@@ -13,14 +13,26 @@ class Coupling {
   double alias = 0;
 
   // A bound, without the nulls, on the squared correlation of two tones.
-  double operator()(const Path& a, const Path& b) const;
+  double operator()(const Path& a, const Path& b) const {
+    if (aperture_.gated() && a.range != b.range) return 0;
+    const double direct = at(a.range - b.range, a.doppler - b.doppler);
+    return aperture_.real() ? std::max(direct, at(a.range + b.range, a.doppler + b.doppler))
+                            : direct;
+  }
 
-  double at(double range, double doppler) const;
+  double at(double range, double doppler) const {
+    const Index left = wrapped(nearest(doppler * columns_a_bin_ - 0.5), grid_.columns);
+    if (aperture_.holes)
+      return table_(wrapped(nearest(range * rows_a_bin_ - 0.5), grid_.rows), left);
+    const double phase = kPi * circular(range, double(aperture_.samples));
+    return table_(0, left) / std::max(phase * phase / 2, 1.0);
+  }
 
  private:
   const Aperture& aperture_;
   Grid grid_;
-  Eigen::ArrayXXf table_;
+  double rows_a_bin_, columns_a_bin_;
+  Eigen::ArrayXXf table_;  // the highest of the four points from each on
 };
 
 }  // namespace csradar::locate

@@ -57,7 +57,11 @@ class Fit {
   }
 
   // How far apart two paths are on each axis, in resolution cells.
-  std::pair<double, double> apart(const Path& a, const Path& b) const;
+  std::pair<double, double> apart(const Path& a, const Path& b) const {
+    return {
+        std::abs(circular(a.range - b.range, double(aperture_.samples))) * cells_a_bin_.range,
+        std::abs(circular(a.doppler - b.doppler, double(aperture_.chirps))) * cells_a_bin_.doppler};
+  }
 
   std::vector<Group> groups();
 
@@ -94,6 +98,7 @@ class Fit {
   Residual& residual_;
   Pulse& pulse_;
   Gram gram_;
+  Path cells_a_bin_;
 };
 
 }  // namespace csradar::locate

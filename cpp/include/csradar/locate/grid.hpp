@@ -17,13 +17,13 @@ struct Grid {
   Rows pooling() const { return {1 / range_step, wrap}; }
 
   Index row_of(double range) const {
-    const Index row = std::lround(range / range_step);
+    const Index row = nearest(range / range_step);
     if (!zero_row) return wrapped(row, rows);
     const Index half = rows - 3, folded = wrapped(row, 2 * half);
     return zero_row + std::min(folded, 2 * half - folded);
   }
   Index column_of(double doppler) const {
-    return wrapped(std::lround(doppler / doppler_step), columns);
+    return wrapped(nearest(doppler / doppler_step), columns);
   }
 };
 

@@ -1,6 +1,8 @@
 // A level of noise or clutter in each row of the search, pooled over the rows that agree on it.
 #pragma once
 
+#include <cstring>
+
 #include "csradar/locate/law.hpp"
 
 namespace csradar::locate {
@@ -27,6 +29,21 @@ struct Rows {
 inline double median(std::vector<double>& values) {
   std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
   return values[values.size() / 2];
+}
+
+// For x >= 0, to 1e-12: a third of the exponent, and two of Halley's steps.
+inline double cube_root(double x) {
+  constexpr uint32_t kBias = 0x2A9F7893;  // two thirds of the exponent's, in the upper word
+  uint64_t bits;
+  std::memcpy(&bits, &x, sizeof x);
+  bits = uint64_t(uint32_t(bits >> 32) / 3 + kBias) << 32;
+  double root;
+  std::memcpy(&root, &bits, sizeof x);
+  for (int i = 0; i < 2; ++i) {
+    const double cube = root * root * root;
+    root *= (cube + 2 * x) / (2 * cube + x);
+  }
+  return root;
 }
 
 namespace pooling {

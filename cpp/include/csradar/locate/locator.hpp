@@ -2,9 +2,11 @@
 #pragma once
 
 #include "csradar/locate/clutter.hpp"
+#include "csradar/locate/cube.hpp"
 #include "csradar/locate/grid.hpp"
 #include "csradar/locate/terms.hpp"
 #include "csradar/parallel.hpp"
+#include "csradar/targets/target.hpp"
 #include "csradar/team.hpp"
 
 namespace csradar::locate {
@@ -28,7 +30,7 @@ struct Maps {
 
 // In the frame's units. Rows and columns are those of `grid`.
 struct Findings {
-  std::vector<Record> records;
+  std::vector<targets::Target> tones;
   Grid grid;
   Eigen::ArrayXXf residual;  // power over the floor, rows x columns
   std::vector<Level> noise;
@@ -39,10 +41,9 @@ struct Findings {
   bool full, converged;
 };
 
-// `frame` is chirps x antennas x samples, with real and imaginary parts in turn unless the sampling
-// is real. T is float or double.
+// T is float or double.
 template <class T>
-Findings locate_frame(const Aperture& aperture, const T* frame, Index antennas, Request request,
-                      Maps maps, Team& team, Pulse& pulse);
+Findings locate_frame(const Aperture& aperture, const Cube<T>& cube, Request request, Maps maps,
+                      Team& team, Pulse& pulse);
 
 }  // namespace csradar::locate

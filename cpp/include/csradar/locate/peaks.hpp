@@ -11,18 +11,6 @@ struct Peak {
   double gain;
 };
 
-namespace interpolation {
-
-struct Top {
-  float offset = 0, rise = 1;
-};
-
-// A parabola through the fourth roots of three powers half a bin apart finds the top of a sinc's
-// main lobe to 0.4%; through the magnitudes it is 5% off. The lobe stands on `pedestal`.
-Top top(float below, float middle, float above, float pedestal);
-
-}  // namespace interpolation
-
 // The peaks that pass their row's `least` power. `noise` is their pedestal in each row.
 std::vector<Peak> find_peaks(const Aperture& aperture, const Scan& scan,
                              const std::vector<double>& least, const std::vector<double>& noise);

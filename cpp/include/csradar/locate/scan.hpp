@@ -51,7 +51,8 @@ class Scan {
   }
   bool in_notch(Index column) const { return clutter_.notch() && off_notch_[column] < kInNotch; }
 
-  void transform_range(Residual& residual);
+  // Measures every row, and keeps those that are `wanted` for the steps below.
+  void transform_range(Residual& residual, const std::vector<uint8_t>& wanted);
 
   // `ratios` is each row's clutter over its noise.
   void filter(const std::vector<double>& ratios);
@@ -70,9 +71,15 @@ class Scan {
       for (Index k = 0; k < antennas_; ++k)
         for (Index l = 0; l <= k; ++l) {
           const C *a = profile(block, k), *b = profile(block, l);
-          C straight = C::all(0), crossed = straight;
-          for (Index i = 0; i < slots_; ++i)
+          C straight = C::all(0), crossed = straight, straight2 = straight, crossed2 = straight;
+          Index i = 0;
+          for (; i + 1 < slots_; i += 2) {
             straight = straight + a[i] * b[i].re, crossed = crossed + a[i] * b[i].im;
+            straight2 = straight2 + a[i + 1] * b[i + 1].re,
+            crossed2 = crossed2 + a[i + 1] * b[i + 1].im;
+          }
+          if (i < slots_) straight = straight + a[i] * b[i].re, crossed = crossed + a[i] * b[i].im;
+          straight = straight + straight2, crossed = crossed + crossed2;
           const C sum{straight.re + crossed.im, straight.im - crossed.re};
           for (Index lane = 0; lane < std::min<Index>(W, grid.rows - block * W); ++lane)
             visit(block * W + lane, k, l, Complex(sum.re[lane], sum.im[lane]));
@@ -91,6 +98,8 @@ class Scan {
 
   void measure_energy(Index block);
 
+  std::vector<Index> blocks_of(const std::vector<uint8_t>& wanted) const;
+
   void split(Index block);
 
   void transform_block(Index block, C* column, P* sum);
@@ -99,7 +108,7 @@ class Scan {
   const Clutter& clutter_;
   Team& team_;
   Index antennas_, slots_;
-  fft::Columns<float> fast_, slow_;
+  fft::Padded<float> fast_, slow_;
   std::vector<Index> source_;  // where the fast transform leaves each row
 
  public:
@@ -116,6 +125,7 @@ class Scan {
   Reals<float> passes_, energy_, in_modes_;
   std::vector<Signal<float>> scratch_;
   std::vector<Reals<float>> sums_;
+  Reals<float> parts_of_energy_;  // tasks x rows, a chirp in each lane
 };
 
 }  // namespace csradar::locate

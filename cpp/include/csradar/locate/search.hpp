@@ -40,6 +40,8 @@ class Search {
   static constexpr int kRounds = 60;
   // Of the highest peak. A sinc's sidelobes are half of that, so few peaks are tried in vain.
   static constexpr double kShare = 0.1;
+  // Of the loudest row's energy, of which its highest peak has a fifth or more: kShare of that.
+  static constexpr double kQuietRow = kShare / 5;
   // A peak this far over the noise of an antenna leaks too little to need fitting.
   static constexpr double kQuiet = 40;
   static constexpr int kSweeps = 3, kWhitenings = 3;
@@ -52,10 +54,20 @@ class Search {
 
   void want_all() { std::fill(wanted_.begin(), wanted_.end(), 1); }
 
-  void want(const Path& path);
+  void want(const Path& path, std::vector<uint8_t>& rows) const;
 
   // Scans the rows that have changed, or that hold a peak which is waiting its turn.
   void look();
+
+  // The levels of noise and clutter, from the rows alone.
+  void measure();
+
+  // Leaves the rows for later that are too quiet for this round, unless they are `needed`.
+  void put_off(std::vector<uint8_t> needed);
+
+  // The covariance of the antennas can be measured once no peak is this far over the noise, which
+  // is 2% of the noise's energy.
+  double harmless() const { return aperture_.count / 50; }
 
   double weight(const Path& path) const { return admit_[cell_of(aperture_, path)]; }
 
@@ -122,6 +134,8 @@ class Search {
 
   void whiten();
 
+  void mix(const Whitening& whitening);
+
   // Drops the weakest tone of each group, if the noise of its own row does not bear it out.
   bool eliminate();
 
@@ -132,7 +146,8 @@ class Search {
   double loosest_, strictest_, rounding_, tallest_ = 0;
   Index antennas_, loudest_ = 0;
   int whitenings_;
-  std::vector<uint8_t> wanted_;
+  std::vector<uint8_t> wanted_, later_;
+  bool puts_off_ = true, put_off_for_peaks_ = false;
   std::vector<std::pair<Path, double>> fresh_;  // this round's new tones, and their gains
 };
 

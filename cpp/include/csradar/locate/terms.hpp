@@ -33,8 +33,8 @@ inline Index cell_of(const Aperture& aperture, const Path& path) {
     if (range < 0) range = -range, doppler = -doppler;
     range = std::min(range, double(aperture.range_bins() - 1));
   }
-  return wrapped(std::lround(range), aperture.samples) * aperture.chirps +
-         wrapped(std::lround(doppler), aperture.chirps);
+  return wrapped(nearest(range), aperture.samples) * aperture.chirps +
+         wrapped(nearest(doppler), aperture.chirps);
 }
 
 struct Record {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from csradar._results import Array
-from csradar.detectors.tones import Fit, Tones, circular
+from csradar._tones import Fit, Tones, circular
 
 # Where the cells around a tone, or those as far from a stronger one in its range bin, are this far
 # over the noise, the tone is measured against them. The margin is a CFAR's for 16 cells.
@@ -37,8 +37,7 @@ class Surroundings:
         return np.asarray(np.sort(values)[..., values.shape[-1] // 2] / np.log(2))
 
     def _passes(self, tones: Tones, level: Array) -> Array:
-        rows = self._fit.rows
-        own = (rows["noise"] / rows["floor"])[self._fit.row(tones.range)]
+        own = self._fit.over_floor[self._fit.row(tones.range)]
         return np.asarray((level < _RAISED * own) | (tones.ratio * own > _MARGIN * level))
 
     def stands_out(self, tones: Tones) -> tuple[Array, Array]:
@@ -46,9 +45,8 @@ class Surroundings:
         fit = self._fit
         reach = [round(BOX * w / s) for w, s in zip(fit.widths, fit.steps, strict=True)]
         if min(reach) > 4 * BOX or 4 * reach[1] > len(self.power):
-            return np.ones(len(tones), bool), np.ones(
-                len(tones)
-            )  # the frame is hardly larger than the box
+            # The frame is hardly larger than the box.
+            return np.ones(len(tones), bool), np.ones(len(tones))
         box = self.power[self._points(tones, reach[0], reach[1])]
         row = self.power[self._points(tones, 0, round(reach[1] * 4 / BOX))][..., 0]
         level = self._level(box.reshape(len(tones), -1)) * (len(fit.power) > 2 * BOX)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from csradar._results import Array
-from csradar.detectors import crowds
-from csradar.detectors.surroundings import BOX, DIFFUSE, Surroundings
-from csradar.detectors.tones import Fit, Tones, circular
+from csradar._tones import Fit, Tones, circular
+from csradar.reference import crowds
+from csradar.reference.surroundings import BOX, DIFFUSE, Surroundings
 
 _SURE = 1e-4  # a peak of a higher p-value is too common to make a crowd
 

@@ -1,0 +1,38 @@
+// The cells around a tone, as a CFAR would see them if no target had sidelobes.
+#pragma once
+
+#include "csradar/targets/target.hpp"
+
+namespace csradar::targets {
+
+class Surroundings {
+ public:
+  static constexpr double kBox = 3;  // resolution cells on each side
+
+  // The residual with the fitted tones put back, each without its sidelobes.
+  Surroundings(const Field& field, const std::vector<Target>& tones);
+
+  struct Verdict {
+    bool clear;    // of the cells around it
+    bool diffuse;  // those cells are a wide return, however few tones they hold
+  };
+  Verdict judge(const Target& tone);
+
+  // Whether a tone is in its parent's phase noise, which falls as the distance squared.
+  bool in_skirt(const Target& tone, const Target& parent, bool has_skirt) const;
+
+  const std::vector<float>& power() const { return power_; }
+
+ private:
+  template <class Visit>
+  void for_points(const Target& tone, Index rows, Index columns, Visit visit);
+
+  // The level that the tone just passes.
+  double bearable(const Target& tone) const;
+
+  const Field& field_;
+  std::vector<float> power_;
+  std::vector<Index> rows_;
+};
+
+}  // namespace csradar::targets

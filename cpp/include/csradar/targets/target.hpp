@@ -1,0 +1,46 @@
+// What the step from tones to targets takes and gives. csradar.reference.fragments states it.
+#pragma once
+
+#include "csradar/locate/grid.hpp"
+
+namespace csradar::targets {
+
+using locate::circular;
+using locate::Complex;
+using locate::nearest;
+using locate::wrapped;
+
+// Positions are in bins at the middle of the frame, and amplitudes at its first sample.
+struct Target {
+  double range, doppler, range_var, doppler_var, walk, bend;
+  double ratio, channels, p_value;
+  bool fitted;
+  Index cell;  // in a map of range bins x chirps
+  std::vector<Complex> x;
+  bool spread = false;
+};
+
+// What a search leaves around its tones.
+struct Field {
+  Index chirps, samples, bins;
+  bool gated, real;
+  double range_width, doppler_width;
+  locate::Grid grid;
+  const float* residual;        // its power over the floor: the grid's columns x rows
+  const double* over_floor;     // the noise in each of those rows
+  const double* power;          // the picture: bins x chirps
+  const double* picture_noise;  // in each bin
+};
+
+// x on a circle, from 0 up to its length.
+inline double positive(double x, double length) {
+  x -= length * std::floor(x / length);
+  return x < length ? x : 0;
+}
+
+// The targets among the tones. `statics` were found in the mean chirp, if that was taken out, and
+// their fragments may be among the tones.
+std::vector<Target> targets_of(const Field& field, const std::vector<Target>& tones,
+                               const std::vector<Target>* statics);
+
+}  // namespace csradar::targets
