@@ -66,7 +66,7 @@ def numbers(name: str, value: ArrayLike) -> Array:
 def finite(name: str, array: Array, cure: str = "leave those samples out") -> None:
     """Refuse NaN and infinity."""
     good = np.isfinite(array)
-    if not good.all():
+    if np.count_nonzero(good) < good.size:  # all() takes longer to start
         first = tuple(int(i) for i in np.argwhere(~good)[0])
         raise ValueError(f"{name} holds NaN or infinity, first at index {first}: {cure}")
 
@@ -95,6 +95,8 @@ def within(name: str, value: ArrayLike, low: float, high: float, ends: str = "[]
 
 def scalar(name: str, value: ArrayLike, low: float, high: float, ends: str = "[]") -> float:
     """One real number inside an interval."""
+    if type(value) is float and low < value < high:
+        return value
     array = within(name, value, low, high, ends)
     if array.ndim:
         raise ValueError(f"{name} has shape {array.shape}: pass one number")
@@ -113,7 +115,10 @@ def prior(value: ArrayLike) -> Array:
 
 def weights(value: ArrayLike, name: str = "weights") -> Array:
     """Penalties: zero and infinity are allowed."""
-    return within(name, value, 0, math.inf)
+    array = reals(name, value)
+    if np.count_nonzero(array >= 0) == array.size:
+        return array
+    return within(name, array, 0, math.inf)
 
 
 def noise_var(value: ArrayLike) -> Array:
@@ -123,6 +128,8 @@ def noise_var(value: ArrayLike) -> Array:
 
 def integer(name: str, value: Any, low: int = 1, high: int = 2**31 - 1) -> int:
     """One whole number from `low` to `high`."""
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
         raise TypeError(f"{name} is {value!r}: pass a whole number")
     number = operator.index(value)

@@ -35,8 +35,8 @@ class Frames:
         _checks.finite("y", samples, "leave those samples out of y and their rows out of A")
         self.y = samples.reshape(-1, A.shape[0])
         self.single = samples.dtype == np.complex64
-        real = ~self.y.imag.any(axis=1) if A._real else False
-        self.real: Array = np.reshape(real, (-1, 1))
+        real = ~self.y.imag.any(axis=1) if A._real else np.zeros(1, bool)
+        self.real: Array = np.asarray(real).reshape(-1, 1)
         """Where matrix and samples are real, so that scene and noise are too: as `per_frame`."""
         self._real_results = A._real and given.dtype.kind != "c"
 
