@@ -37,13 +37,14 @@ struct Solves {
 
   // Solves every frame, and calls then(frame, problem) on each solution.
   template <class F>
-  py::tuple run(const Operator<T>& op, Index threads, F then) {
+  py::tuple run(const Operator<T>& op, const Operator<float>* rough, Index threads, F then) {
+    require(!rough || rough->cells() == cells, "rough operator");
     Complex* x_out = x.mutable_data();
     int64_t* iterations_out = iterations.mutable_data();
     double* optimality_out = optimality.mutable_data();
     bool* converged_out = converged.mutable_data();
     for_frames(op, frames, threads, [&] {
-      return [&, problem = Problem<T>(op)](Index f, Pulse& pulse) mutable {
+      return [&, problem = Problem<T>(op, rough)](Index f, Pulse& pulse) mutable {
         const Outcome outcome =
             solve_frame(problem, y[f], weights[f], start ? (*start)[f] : nullptr, settings, pulse);
         store(problem.x, x_out + f * cells, cells, problem.x_unit());
@@ -58,19 +59,20 @@ struct Solves {
 };
 
 template <class T>
-py::tuple lasso(const Operator<T>& op, const Array<std::complex<T>>& y,
-                const Array<double>& weights, const std::optional<Array<std::complex<T>>>& x0,
-                const std::string& method, std::optional<double> tol, Index max_iter,
-                Index threads) {
+py::tuple lasso(const Operator<T>& op, const Operator<float>* rough,
+                const Array<std::complex<T>>& y, const Array<double>& weights,
+                const std::optional<Array<std::complex<T>>>& x0, const std::string& method,
+                std::optional<double> tol, Index max_iter, Index threads) {
   return Solves<T>(op, y, weights, x0, method, tol, max_iter)
-      .run(op, threads, [](Index, Problem<T>&) {});
+      .run(op, rough, threads, [](Index, Problem<T>&) {});
 }
 
 template <class T>
-py::tuple debias(const Operator<T>& op, const Array<std::complex<T>>& y,
-                 const Array<double>& weights, const std::optional<Array<std::complex<T>>>& x0,
-                 const std::string& method, std::optional<double> tol, Index max_iter,
-                 Index threads, const Array<double>& spectrum, const Array<double>& noise_var,
+py::tuple debias(const Operator<T>& op, const Operator<float>* rough,
+                 const Array<std::complex<T>>& y, const Array<double>& weights,
+                 const std::optional<Array<std::complex<T>>>& x0, const std::string& method,
+                 std::optional<double> tol, Index max_iter, Index threads,
+                 const Array<double>& spectrum, const Array<double>& noise_var,
                  const Array<bool>& real) {
   Solves<T> solves(op, y, weights, x0, method, tol, max_iter);
   const Index frames = solves.frames, cells = solves.cells;
@@ -85,7 +87,7 @@ py::tuple debias(const Operator<T>& op, const Array<std::complex<T>>& y,
   Array<double> summary({Index(3), frames});
   std::complex<T>* estimate_out = estimate.mutable_data();
   double* out = summary.mutable_data();
-  const py::tuple solution = solves.run(op, threads, [&](Index f, Problem<T>& problem) {
+  const py::tuple solution = solves.run(op, rough, threads, [&](Index f, Problem<T>& problem) {
     const Debiased d = debias_frame(problem, law, *is_real[f], *noise[f], estimate_out + f * cells);
     out[f] = d.variance;
     out[frames + f] = d.coefficient;

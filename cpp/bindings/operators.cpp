@@ -9,6 +9,10 @@ namespace {
 template <class T>
 using Held = std::unique_ptr<Operator<T>>;
 
+void require_shape(const fft::Shape& shape) {
+  require(!shape.empty() && *std::min_element(shape.begin(), shape.end()) > 0, "shape");
+}
+
 template <class T>
 Held<T> fourier(std::shared_ptr<fft::Plan<T>> plan, const Array<int64_t>& rows) {
   const int64_t *first = rows.data(), *last = first + rows.size();
@@ -79,10 +83,15 @@ void bind(py::module_& m, const std::string& bits) {
   py::class_<fft::Plan<T>, std::shared_ptr<fft::Plan<T>>>(m, ("Plan" + bits).c_str(),
                                                           py::module_local())
       .def(py::init([](const fft::Shape& shape) {
-        require(!shape.empty() && *std::min_element(shape.begin(), shape.end()) > 0, "shape");
+        require_shape(shape);
         const py::gil_scoped_release released;
         return std::make_shared<fft::Plan<T>>(shape);
       }))
+      .def_static("cost",
+                  [](const fft::Shape& shape) {
+                    require_shape(shape);
+                    return fft::Plan<T>::cost(shape);
+                  })
       .def("select", fourier<T>);
 }
 

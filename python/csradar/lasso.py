@@ -16,7 +16,17 @@ from csradar.operators import Frames, as_measurement
 
 MAX_ITER = 20_000
 
-_Arguments = tuple[_core.Operator64, Array, Array, Array | None, str, float | None, int, int]
+_Arguments = tuple[
+    _core.Operator64,
+    _core.Operator32 | None,
+    Array,
+    Array,
+    Array | None,
+    str,
+    float | None,
+    int,
+    int,
+]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,7 +75,8 @@ def solver_arguments(
         start = start.astype(frames.y.dtype, copy=False)
     threads = _checks.threads(threads)
     native = frames.A._native(frames.single)
-    return native, frames.y, penalties, start, method, tol, max_iter, threads
+    rough = frames.A._rough() if method == "auto" and not frames.single else None
+    return native, rough, frames.y, penalties, start, method, tol, max_iter, threads
 
 
 def solution(frames: Frames, outputs: tuple[Array, Array, Array, Array]) -> Solution:

@@ -30,6 +30,8 @@ class Operator64:
 
 class Plan64:
     def __init__(self, shape: Sequence[int], /) -> None: ...
+    @staticmethod
+    def cost(shape: Sequence[int], /) -> int: ...
     def select(self, rows: _Array, /) -> Operator64: ...
 
 # The same in single precision.
@@ -38,6 +40,7 @@ Plan32 = Plan64
 
 def lasso(
     op: Operator64,
+    rough: Operator32 | None,
     y: _Array,
     weights: _Array,
     x0: _Array | None,
@@ -49,6 +52,7 @@ def lasso(
 ) -> _Solution: ...
 def debias(
     op: Operator64,
+    rough: Operator32 | None,
     y: _Array,
     weights: _Array,
     x0: _Array | None,

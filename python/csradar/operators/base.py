@@ -28,6 +28,10 @@ class Measurement(ABC):
     def _native(self, single: bool) -> _core.Operator64:
         """The core's operator, in single or double precision."""
 
+    def _rough(self) -> _core.Operator32 | None:
+        """The operator in single precision, where a solve in double gains by starting with it."""
+        return None
+
     def _for_samples(self, y: Array) -> tuple["Measurement", Array]:
         """The operator to use for `y`, and `y` with its samples on the last axis."""
         return self, y

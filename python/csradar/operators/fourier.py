@@ -14,8 +14,12 @@ from csradar.operators.base import Measurement
 from csradar.operators.batch import working_array
 
 
+def _axes(grid: tuple[int, ...]) -> list[int]:
+    return [n for n in grid if n > 1] or [1]
+
+
 def _plan(grid: tuple[int, ...], single: bool) -> _core.Plan64:
-    return (_core.Plan32 if single else _core.Plan64)([n for n in grid if n > 1] or [1])
+    return (_core.Plan32 if single else _core.Plan64)(_axes(grid))
 
 
 # Simulations draw a mask a trial on one grid. Large plans are not worth holding on to.
@@ -100,6 +104,7 @@ class PartialFourier(Measurement):
         self._inverse = bool(inverse)
         self.shape = (self._rows.size, math.prod(self.grid))
         self._natives: dict[bool, _core.Operator64] = {}
+        self._single_is_quicker: bool | None = None
 
     @property
     def rows(self) -> Array:
@@ -161,6 +166,13 @@ class PartialFourier(Measurement):
             plan = _shared_plan if self.shape[1] <= _SHARED_CELLS else _plan
             self._natives[single] = plan(self.grid, single).select(rows)
         return self._natives[single]
+
+    def _rough(self) -> _core.Operator32 | None:
+        if self._single_is_quicker is None:
+            # Not where the last axis fills packs of doubles but not the wider packs of floats.
+            axes = _axes(self.grid)
+            self._single_is_quicker = _core.Plan32.cost(axes) < _core.Plan64.cost(axes)
+        return self._native(True) if self._single_is_quicker else None
 
 
 class _Adjoint:

@@ -27,6 +27,12 @@ class Plan {
     chirp_spectrum_ = spectrum_of(kernel);
   }
 
+  // What a convolution would cost, in packs. The step across lanes takes W of them at a time.
+  static Index cost(const Shape& shape) {
+    const Shape host = host_shape(shape);
+    return cells_of(host) / host.back() * packs_for<T>(host.back() / W) * W;
+  }
+
   const Shape& shape() const { return shape_; }
   Index cells() const { return cells_; }
 

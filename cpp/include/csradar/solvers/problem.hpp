@@ -27,11 +27,20 @@ CSRADAR_INLINE Pack<T> shrinkage(const ComplexPack<T>& z, Pack<T> threshold) {
   return max(P::all(1) - threshold / size, P::all(0));
 }
 
+// The largest |v_i|.
+template <class T>
+double largest(const Signal<T>& v) {
+  auto most = Pack<T>::all(0);
+  for (const auto& pack : v) most = max(most, pack.norm());
+  return std::sqrt(double(most.largest()));
+}
+
 // Everything in here is in units where the largest sample is near 1, so that squares neither
 // overflow nor vanish. One Problem serves a thread for a whole batch.
 template <class T>
 struct Problem {
   const Operator<T>& op;
+  const Operator<float>* rough;  // op in single precision, if that is quicker; or null
   Vector<T> y;
   Signal<T> b;  // A^H y
   Signal<T> x;
@@ -43,7 +52,8 @@ struct Problem {
   Signal<T> scratch, spare[4];
   Reals<T> spare_reals;
 
-  explicit Problem(const Operator<T>& op) : op(op), y(op.samples()) {}
+  explicit Problem(const Operator<T>& op, const Operator<float>* rough = nullptr)
+      : op(op), rough(rough), y(op.samples()) {}
 
   // The user's x and weights over these.
   double x_unit() const { return unit / op.gain(); }
@@ -105,11 +115,7 @@ struct Problem {
   }
 
   // The largest |b_i|.
-  double peak() const {
-    auto largest = Pack<T>::all(0);
-    for (const auto& pack : b) largest = max(largest, pack.norm());
-    return std::sqrt(double(largest.largest()));
-  }
+  double peak() const { return largest(b); }
 
   // How far the cells of a pack are from their optimality conditions; negative inside the bound.
   CSRADAR_INLINE Pack<T> violation(size_t p) const {

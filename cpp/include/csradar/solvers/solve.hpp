@@ -35,7 +35,9 @@ Outcome solve(Problem<T>& problem, Method method, Stop stop, Pulse& pulse) {
   if (start.converged || stop.max_iter == 0) return start;
   const auto accelerate = [&](Stop until) { return fista(problem, until, pulse); };
   const auto descend = [&](Stop until) { return CoordinateDescent<T>(problem).run(until, pulse); };
-  const auto split = [&](Stop until) { return Splitting<T>(problem).run(until, pulse); };
+  const auto split = [&](Stop until) {
+    return Splitting<T>(problem).run(start.optimality, until, pulse);
+  };
   if (method == Method::kFista) return accelerate(stop);
   if (method == Method::kCoordinateDescent) return descend(stop);
 
