@@ -12,39 +12,52 @@ find_package(pybind11 CONFIG REQUIRED)
 find_package(Eigen3 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
 find_package(Threads REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
-file(GLOB search CONFIGURE_DEPENDS cpp/src/*/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS cpp/src/*/*.cpp)
+file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 
-# One module for each instruction set, so that Eigen's inline code is never mixed across them.
-function(add_core name)
-  pybind11_add_module(${name} NO_EXTRAS ${search} ${sources})
-  target_include_directories(${name} PRIVATE cpp/include)
-  target_link_libraries(${name} PRIVATE Eigen3::Eigen Threads::Threads)
-  # Parsing these two takes a third of the build.
-  target_precompile_headers(${name} PRIVATE <Eigen/Core> <pybind11/pybind11.h> <pybind11/numpy.h>)
-  # Built as one, the search's files share Eigen's templates. Apart, they rebuild sooner.
-  if(SKBUILD_STATE STREQUAL "wheel")
-    set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-    set_source_files_properties(${search} PROPERTIES UNITY_GROUP search)
+# Files that are built as one share their templates, and pybind11's own code, which takes as long as
+# a whole file. Apart, they rebuild sooner.
+if(SKBUILD_STATE STREQUAL "wheel")
+  set(CMAKE_UNITY_BUILD ON)
+endif()
+set_source_files_properties(${sources} PROPERTIES UNITY_GROUP search)
+set_source_files_properties(${bindings} PROPERTIES UNITY_GROUP bindings)
+
+function(configure target name)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP POSITION_INDEPENDENT_CODE ON
+                                             CXX_VISIBILITY_PRESET hidden)
+  target_include_directories(${target} PRIVATE cpp/include)
+  target_link_libraries(${target} PRIVATE Eigen3::Eigen Threads::Threads)
+  if(NOT CMAKE_UNITY_BUILD)
+    target_precompile_headers(${target} PRIVATE <Eigen/Core>)
   endif()
   # EIGEN_FAST_MATH would trade the last digits of sqrt for speed.
-  target_compile_definitions(${name} PRIVATE CSRADAR_MODULE=${name} EIGEN_MPL2_ONLY EIGEN_FAST_MATH=0)
-  target_compile_options(${name} PRIVATE ${ARGN})
+  target_compile_definitions(${target} PRIVATE CSRADAR_MODULE=${name} EIGEN_MPL2_ONLY EIGEN_FAST_MATH=0)
+  target_compile_options(${target} PRIVATE ${ARGN})
   if(MSVC)
-    target_compile_options(${name} PRIVATE /bigobj /fp:contract $<$<BOOL:${CSRADAR_WERROR}>:/WX>)
+    target_compile_options(${target} PRIVATE /bigobj /fp:contract $<$<BOOL:${CSRADAR_WERROR}>:/WX>)
   else()
     # GCC warns about every SIMD type that is a template argument, as Eigen's packets are.
-    target_compile_options(${name} PRIVATE -ffp-contract=fast -fno-math-errno -Wall -Wextra
-                                           -Wno-ignored-attributes $<$<BOOL:${CSRADAR_WERROR}>:-Werror>)
+    target_compile_options(${target} PRIVATE -ffp-contract=fast -fno-math-errno -Wall -Wextra
+                                             -Wno-ignored-attributes $<$<BOOL:${CSRADAR_WERROR}>:-Werror>)
   endif()
   if(CSRADAR_SANITIZE)
     # The checks left out keep SIMD values in memory, and make the build five times as long.
     set(sanitize -fsanitize=address,undefined -fno-sanitize-recover=all
                  -fno-sanitize-address-use-after-scope
                  -fno-sanitize=null,alignment,vptr,object-size,pointer-overflow)
-    target_compile_options(${name} PRIVATE ${sanitize} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
-    target_link_options(${name} PRIVATE ${sanitize})
+    target_compile_options(${target} PRIVATE ${sanitize} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+    target_link_options(${target} PRIVATE ${sanitize})
   endif()
+endfunction()
+
+# One module for each instruction set, so that Eigen's inline code is never mixed across them.
+function(add_core name)
+  add_library(search${name} STATIC ${sources})
+  pybind11_add_module(${name} NO_EXTRAS ${bindings})
+  target_link_libraries(${name} PRIVATE search${name})
+  configure(search${name} ${name} ${ARGN})
+  configure(${name} ${name} ${ARGN})
   install(TARGETS ${name} DESTINATION csradar/_core)
 endfunction()
 

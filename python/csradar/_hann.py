@@ -18,7 +18,8 @@ def hann(length: int) -> Array:
 
 def offset(below: Array, peak: Array, above: Array) -> Array:
     """A tone's distance in bins from its peak cell, given the magnitudes of three cells."""
-    return np.asarray(np.clip(2 * (above - below) / (below + 2 * peak + above + 1e-300), -0.5, 0.5))
+    free = 2 * (above - below) / (below + 2 * peak + above + 1e-300)
+    return np.asarray(np.minimum(np.maximum(free, -0.5), 0.5))
 
 
 def sidelobe(distance: Array) -> Array:

@@ -32,6 +32,8 @@ Coupling::Coupling(const Aperture& aperture, Team& team) : aperture_(aperture) {
       table_(r, c) =
           scale * std::max(std::max(left[r], right[r]), std::max(left[next], right[next]));
   }
+  highest_.setZero(grid_.rows);
+  for (Index c = 0; c < grid_.columns; ++c) highest_ = highest_.max(table_.col(c));
   constexpr double kSidelobe = 0.04;  // a full aperture's first is 0.047
   for (const Peak& peak : find_peaks(mask, scan, std::vector(grid_.rows, kSidelobe * mask.count),
                                      std::vector(grid_.rows, 0.0)))

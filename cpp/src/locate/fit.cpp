@@ -12,6 +12,7 @@ Fit::Fit(const Aperture& aperture, const Clutter& clutter, const Coupling& coupl
       residual_(residual),
       pulse_(pulse),
       gram_(aperture),
+      ahead_(aperture, residual, gram_),
       // Gates are infinitely far apart.
       cells_a_bin_{1 / aperture.doppler_width, aperture.gated() ? 1e9 : 1 / aperture.range_width} {
   remove_mean();
@@ -32,6 +33,36 @@ void Fit::take(Step& step, const Group& group) {
   }
 }
 
+void Fit::expect(const Group& next) {
+  std::vector<std::shared_ptr<Atom>> atoms;
+  for (Tone* tone : next) {
+    atoms.push_back(tone->atom(aperture_));
+    atoms.back()->filter(aperture_, clutter_, background_.setting(tone->path).clutter_ratio,
+                         kSlowFactors);
+  }
+  if (atoms.size() > 1) ahead_.prepare(atoms);
+}
+
+void Fit::expect(const std::vector<Path>& paths) {
+  std::vector<Tone> blank(paths.size());
+  Group next;
+  for (size_t t = 0; t < paths.size(); ++t) blank[t].path = paths[t], next.push_back(&blank[t]);
+  expect(next);
+}
+
+void Fit::expect_from(const Group* first, const Group* end) {
+  Group next;
+  for (const Group* group = first; group != end; ++group) {
+    if (settled(*group)) continue;
+    // A group of three fills a batch of sums by itself.
+    const bool walks =
+        std::any_of(group->begin(), group->end(), [](Tone* t) { return t->path.walk != 0; });
+    if (walks || group->size() > 2 || next.size() + group->size() > Lookahead::kTones) break;
+    next.insert(next.end(), group->begin(), group->end());
+  }
+  expect(next);
+}
+
 void Fit::settle(Tone& tone, int steps) {
   for (int i = 0; i < steps && !settled(tone); ++i) {
     Step step = plan({&tone});
@@ -45,7 +76,8 @@ void Fit::refine(int sweeps, const std::function<bool(const Tone&)>& unwanted) {
   for (int sweep = 0; sweep < sweeps && !settled(); ++sweep) {
     if (all.empty()) all = groups();
     for (Group& group : all) {
-      if (std::all_of(group.begin(), group.end(), [&](Tone* t) { return settled(*t); })) continue;
+      if (settled(group)) continue;
+      if (looks_ahead(group[0]->path)) expect_from(&group, all.data() + all.size());
       // A dropped tone may have been cancelling the others, so they are refitted at once.
       while (!group.empty()) {
         Step step = plan(group);
@@ -69,7 +101,7 @@ void Fit::refine(int sweeps, const std::function<bool(const Tone&)>& unwanted) {
 }
 
 void Fit::drop(Tone& tone) {
-  if (!tone.x.isZero(0)) residual_.subtract(*tone.atom(aperture_), tone.x, -1);
+  if (!tone.x.isZero(0)) ahead_.subtract(*tone.atom(aperture_), tone.x, -1);
   disturb(tone.path, tone.x.squaredNorm() * aperture_.count);
   dropped.push_back(tone.birth);
   tone.x.resize(0);
@@ -77,10 +109,10 @@ void Fit::drop(Tone& tone) {
 }
 
 void Fit::straighten(Tone& tone, const Path& path, Tone::Slopes slopes) {
-  residual_.subtract(*tone.atom(aperture_), tone.x, -1);
+  ahead_.subtract(*tone.atom(aperture_), tone.x, -1);
   disturb(tone.path, tone.slope_gain);
   tone.path = {path.doppler, path.range}, tone.slopes = slopes, tone.slope_gain = 0;
-  residual_.subtract(*tone.atom(aperture_), tone.x, 1);
+  ahead_.subtract(*tone.atom(aperture_), tone.x, 1);
   unsettle(tone);
   settle(tone, 2);
 }
@@ -150,6 +182,7 @@ bool Fit::inexact(const Tone& tone) const {
 
 void Fit::disturb(const Path& path, double energy) {
   const double level = noise(path);
+  changes.emplace_back(path, energy);
   if (energy > level) moved.push_back(path);
   if (energy < kTolerance * level) return;
   for (Tone& tone : tones)

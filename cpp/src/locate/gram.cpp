@@ -21,7 +21,13 @@ Moments dirichlet(double bins, double n) {
           sign * (kernel * (1 - step * step) + 2 * slope * lean) / 4};
 }
 
-Gram::Gram(const Aperture& aperture) : aperture_(aperture) {
+// A run costs as much as this many samples under the mask.
+constexpr Index kShortRuns = 12;
+
+Gram::Gram(const Aperture& aperture)
+    : by_sample(aperture.holes &&
+                kShortRuns * Index(aperture.runs.size()) > aperture.slots() * aperture.samples),
+      aperture_(aperture) {
   if (aperture.gated()) return;
   zero(moments_, 3 * aperture.packs());
   zero(products_, aperture.packs());
@@ -29,7 +35,9 @@ Gram::Gram(const Aperture& aperture) : aperture_(aperture) {
   before_.resize(3 * (aperture.samples + 1));
 }
 
-void Gram::fill(Block& block, const Atom& a, int rows, const Atom& b, int columns) {
+void Gram::products(Block& block, const Side& left, const Side& right) {
+  const Atom &a = left.atom, &b = right.atom;
+  const int rows = left.slopes, columns = right.slopes;
   const Index packs = aperture_.packs();
   if (!aperture_.holes && a.path.walk == b.path.walk) {
     const Moments fast = aperture_.gated()
@@ -37,31 +45,30 @@ void Gram::fill(Block& block, const Atom& a, int rows, const Atom& b, int column
                              : dirichlet(b.path.range - a.path.range, double(aperture_.samples));
     Complex slow[kSlowFactors][kSlowFactors];
     for (int i = 0; i < (rows + 1) / 2; ++i)
-      for (int j = 0; j < (columns + 1) / 2; ++j) slow[i][j] = dot(a.half(i), b.half(j), packs);
+      for (int j = 0; j < (columns + 1) / 2; ++j)
+        slow[i][j] = dot(left.slow + i * packs, right.slow + j * packs, packs);
     for (int i = 0; i < rows; ++i)
       for (int j = 0; j < columns; ++j)
         block(i, j) =
             times(slow[kSlowFactor[i]][kSlowFactor[j]], fast[kFastPower[i] + kFastPower[j]]);
     return;
   }
-  // A run costs as much as this many samples under the mask.
-  constexpr Index kShortRuns = 12;
+
   const bool plain = std::max(rows, columns) <= kRange;
   if (!aperture_.holes)
     over_chirps(a, b);
-  else if (a.path.walk != b.path.walk ||
-           kShortRuns * Index(aperture_.runs.size()) > aperture_.slots() * aperture_.samples)
+  else if (a.path.walk != b.path.walk || by_sample)
     plain ? over_mask<1>(a, b) : over_mask<3>(a, b);
   else
     plain ? over_runs<1>(a, b) : over_runs<3>(a, b);
   for (int j = 0; j < columns; ++j)
     for (int power = 0; power < (rows > kRange ? 2 : 1); ++power) {
-      const ComplexWide *slow = b.half(kSlowFactor[j]),
+      const ComplexWide *slow = right.slow + kSlowFactor[j] * packs,
                         *fast = &moments_[(power + kFastPower[j]) * packs];
       for (Index p = 0; p < packs; ++p) products_[p] = slow[p] * fast[p];
       for (int i = 0; i < rows; ++i)
         if (kFastPower[i] == power)
-          block(i, j) = dot(a.half(kSlowFactor[i]), products_.data(), packs);
+          block(i, j) = dot(left.slow + kSlowFactor[i] * packs, products_.data(), packs);
     }
 }
 

@@ -112,8 +112,6 @@ Surroundings surroundings(const Scan& scan, const Path& path, double ranges, dou
 }
 
 Hill hill_of(const Aperture& aperture, const Scan& scan, const Peak& peak) {
-  constexpr double kFoot =
-      0.15;                   // of the peak: under a smeared target's ripples, over its sidelobes
   constexpr int kReach = 40;  // points
   const Grid& grid = scan.grid;
   constexpr int kSide = 2 * kReach + 1;
@@ -134,8 +132,10 @@ Hill hill_of(const Aperture& aperture, const Scan& scan, const Peak& peak) {
     if (power < kFoot * peak.gain) continue;
     total += power, rows += power * r, columns += power * c;
     rows2 += power * r * r, columns2 += power * c * c;
-    open.insert(open.end(), {{r, c - 1}, {r, c + 1}});
-    if (!aperture.gated()) open.insert(open.end(), {{r - 1, c}, {r + 1, c}});
+    for (const int step : {-1, 1}) {
+      open.emplace_back(r, c + step);
+      if (!aperture.gated()) open.emplace_back(r + step, c);
+    }
   }
   rows /= total, columns /= total;
   const auto side = [&](double square, double mean) {

@@ -26,6 +26,7 @@ std::vector<Record> report(const Aperture& aperture, Search& search, PerCell pfa
     add(tone, test, std::min(search.chance(test) * width(cell_of(aperture, tone.path)), 1.0), true);
   }
 
+  std::vector<std::tuple<Peak, Test, double>> passed;
   std::vector<double> least;
   std::vector<std::optional<std::pair<Test, Law>>> laws(grid.rows);
   const double lowest = Law(aperture, antennas, kKnown).lowest();
@@ -42,6 +43,16 @@ std::vector<Record> report(const Aperture& aperture, Search& search, PerCell pfa
     if (p_value >= pfa[cell]) {
       p_values[cell] = std::min(p_values[cell], p_value);
       continue;
+    }
+    passed.push_back({peak, test, p_value});
+  }
+  for (size_t i = 0; i < passed.size(); ++i) {
+    const auto& [peak, test, p_value] = passed[i];
+    if (search.fit.looks_ahead(peak.path)) {
+      std::vector<Path> next;
+      for (size_t j = i; j < std::min(i + Lookahead::kTones, passed.size()); ++j)
+        next.push_back(std::get<Peak>(passed[j]).path);
+      search.fit.expect(next);
     }
     Tone tone;
     tone.path = peak.path;

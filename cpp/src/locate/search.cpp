@@ -36,6 +36,7 @@ Search::Search(const Aperture& aperture, const Clutter& clutter, NoiseModel mode
       rounding_(rounding),
       antennas_(residual.antennas()),
       whitenings_(antennas_ == 1 || model.power ? 0 : kWhitenings),
+      staleness_(aperture, scan.grid, coupling),
       wanted_(scan.grid.rows, 1),
       later_(scan.grid.rows) {
   // Until the antennas are known to be white, only a peak that one of them could show counts.
@@ -62,7 +63,8 @@ void Search::run() {
     // With nothing left to admit, the fit is taken to the noise.
     if (fit.moved.empty() && std::exchange(fit.slack, 0)) refine(&Level::floor);
     converged = fit.moved.empty() && whole && !whitens && !whitenings_;
-    if (fit.moved.empty()) want_all();
+    // Quiet peaks change few rows, so the next round may as well be the last.
+    if (fit.moved.empty() || (tallest_ < kQuiet && !filters())) want_all();
   }
   puts_off_ = false, whitenings_ = 0;
   fit.slack = 0;
@@ -96,15 +98,25 @@ void Search::look() {
   for (const Path& path : std::exchange(fit.moved, {})) want(path, needed);
   for (size_t row = 0; row < needed.size(); ++row) wanted_[row] |= needed[row];
   pulse_.beat(scan.grid.rows * scan.grid.columns * antennas_);
-  measure();
+  for (const auto& [path, energy] : std::exchange(fit.changes, {})) staleness_.note(path, energy);
+  staleness_.spread();
+  if (filters()) staleness_.all();  // the filter changes from round to round
+  std::vector<uint8_t> stale(wanted_.size());
+  for (Index row = 0; row < scan.grid.rows; ++row)
+    stale[row] =
+        wanted_[row] &&
+        staleness_.stale(row, double(antennas_) * noise({0, scan.grid.range(double(row))}));
+  measure(stale);
   put_off(std::move(needed));
-  scan.transform_doppler(wanted_);
+  for (Index row = 0; row < scan.grid.rows; ++row)
+    if (stale[row] &= wanted_[row]) staleness_.scanned(row);
+  scan.transform_doppler(stale);
 }
 
 void Search::put_off(std::vector<uint8_t> needed) {
   std::fill(later_.begin(), later_.end(), 0);
   // No peak is higher than the energy of its row, unless a filter has weighted that.
-  if (aperture_.gated() || background.setting({}).clutter.spread()) return;
+  if (aperture_.gated() || filters()) return;
   const double for_peaks = puts_off_ ? kQuietRow * scan.energy(loudest_) : 0;
   const double for_whitening = whitenings_ ? harmless() * double(antennas_) * background.usual : 0;
   for (Index row = 0; row < scan.grid.rows; ++row)
@@ -116,9 +128,9 @@ void Search::put_off(std::vector<uint8_t> needed) {
   }
 }
 
-void Search::measure() {
+void Search::measure(const std::vector<uint8_t>& kept) {
   fit.remove_mean();
-  scan.transform_range(residual_, wanted_);
+  scan.transform_range(residual_, kept);
   std::vector<double> doubtful(fit.tones.size());
   // Until the search has settled, the level is too high to tell which tones only the prior keeps.
   for (size_t t = 0; t < doubtful.size() && admit_.size > 1 && converged; ++t)
@@ -226,6 +238,8 @@ void Search::admit(const std::vector<Peak>& peaks) {
     top = std::max(top, peak.gain);
     if (peak.gain < kShare * top || is_sidelobe(peak)) continue;
     if ((full = fit.tones.size() >= most)) break;
+    if (fit.looks_ahead(peak.path) && !joins_crowd(peak))
+      expect(&peak, peaks.data() + peaks.size(), kShare * top);
     try_peak(peak);
   }
   if (aperture_.holes) fit.remove_mean();
@@ -251,15 +265,31 @@ bool Search::is_sidelobe(const Peak& peak) const {
   return false;
 }
 
+bool Search::joins_crowd(const Peak& peak) const {
+  const auto pinned = [&](const Tone& other) { return other.pinned && near(other, peak.path); };
+  const bool faint = background.lone() &&
+                     chance(test(peak.path, peak.gain, &Level::own, true)) > lenient(peak.path);
+  return faint || std::count_if(fit.tones.begin(), fit.tones.end(), pinned) > 1;
+}
+
+void Search::expect(const Peak* first, const Peak* end, double least) {
+  const size_t known = fresh_.size();
+  std::vector<Path> paths;
+  for (const Peak* peak = first;
+       peak != end && peak->gain >= least && paths.size() < Lookahead::kTones; ++peak) {
+    if (is_sidelobe(*peak) || joins_crowd(*peak)) continue;
+    paths.push_back(peak->path);
+    fresh_.emplace_back(peak->path, peak->gain);
+  }
+  fresh_.resize(known);
+  fit.expect(paths);
+}
+
 void Search::try_peak(const Peak& peak) {
   Tone tone;
   tone.path = tone.birth = peak.path;
   tone.x = VectorXcd::Zero(antennas_);
-  // In a crowd it is fitted with the others, which tells whether it is needed.
-  const auto pinned = [&](const Tone& other) { return other.pinned && near(other, peak.path); };
-  const bool faint = background.lone() &&
-                     chance(test(peak.path, peak.gain, &Level::own, true)) > lenient(peak.path);
-  if (faint || std::count_if(fit.tones.begin(), fit.tones.end(), pinned) > 1) {
+  if (joins_crowd(peak)) {
     tone.pinned = true, tone.gain = peak.gain;
     Fit::unsettle(tone);
     background.spend(scan, tone.path);
@@ -296,7 +326,8 @@ void Search::try_peak(const Peak& peak) {
 bool Search::follow_smear(const Peak& peak, double gain) {
   constexpr double kWide = 2;       // resolution cells; a pure tone's hill has 1
   constexpr double kGathers = 1.6;  // times the ripple's gain; slopes get less out of two tones
-  if (gain < kSlopeGain * noise(peak.path)) return false;
+                                    // The foot of the hill must be over the noise of all antennas.
+  if (gain < std::max(kSlopeGain, double(antennas_) / kFoot) * noise(peak.path)) return false;
   const Hill hill = hill_of(aperture_, scan, peak);
   if (hill.dopplers < kWide * aperture_.doppler_width) return false;
   const double walk = hill.ranges < kWide * aperture_.range_width ? 0 : hill.ranges;
@@ -358,6 +389,7 @@ void Search::review_slopes() {
 void Search::whiten() {
   want_all();
   while (whitenings_) {
+    measure(wanted_);
     const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_);
     const bool rounding =
         std::all_of(background.noise.begin(), background.noise.end(),
@@ -366,7 +398,6 @@ void Search::whiten() {
     if (whitening) {
       if (whitening->singular) whitenings_ = 1;
       mix(*whitening);
-      measure();
       continue;
     }
     whitenings_ = 0;
@@ -391,6 +422,8 @@ void Search::mix(const Whitening& whitening) {
     Fit::unsettle(tone);
   }
   fit.dropped.clear();
+  fit.remove_mean();
+  staleness_.all();
   fit.moved.emplace_back();
 }
 

@@ -25,7 +25,7 @@ double self_mirror(const Aperture& aperture, const Path& path) {
   return std::max(1 - std::max(std::abs(range), std::abs(doppler)) / 2, 0.0);
 }
 
-Step::Step(const Setting& setting, Gram& gram, Residual& residual, const std::vector<Tone*>& group)
+Step::Step(const Setting& setting, Gram& gram, Lookahead& residual, const std::vector<Tone*>& group)
     : setting_(setting),
       aperture_(setting.aperture),
       products_(gram),
@@ -212,18 +212,23 @@ void Step::solve(double noise) {
   // What a change of the amplitudes can mimic of each derivative.
   mimic_ = inner_products(inverse, cross);
   x_.resize(pull_.rows(), tones);
+  VectorXcd change(pull_.rows());
   for (Index t = 0; t < tones; ++t) {
-    VectorXcd change = VectorXcd::Zero(pull_.rows());
+    change.setZero();
     for (Index s = 0; s < tones; ++s) change += pull_.col(s) * inverse(t, s);
     amplitude_gain += change.dot(pull_.col(t)).real();
     x_.col(t) = group_[t]->x + change;
   }
-  const MatrixXcd overlap = inner_products(x_, x_);
+  // Of the amplitudes' inner products, pinned tones need only their own.
+  MatrixXcd overlap(tones, tones);
+  for (Index t = 0; t < tones; ++t)
+    for (Index s = 0; s < tones; ++s)
+      if (s == t || !group_[t]->pinned) overlap(s, t) = x_.col(s).dot(x_.col(t));
   MatrixXd information(count, count);
   VectorXd gradient(count);
   for (Index p = 0; p < count; ++p) {
     const Index t = unknowns_[p].tone;
-    VectorXcd pull = pull_.col(tones + p);
+    VectorXcd& pull = change = pull_.col(tones + p);
     for (Index s = 0; s < tones; ++s) pull -= pull_.col(s) * std::conj(mimic_(s, p));
     gradient[p] = x_.col(t).dot(pull).imag();
     for (Index q = 0; q <= p; ++q) {

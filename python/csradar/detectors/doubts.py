@@ -14,6 +14,8 @@ _ALIAS = 0.9
 # A target of power u over the noise is put on a lobe of correlation c with the probability
 # Q(sqrt(u (1 - c))). This is 2%.
 _AMBIGUOUS = 4.2
+# Any mask has lobes that the weakest targets could be put on; only high ones are worth a word.
+_HIGH_LOBE = 0.6
 
 # The gravest first.
 _CAUSES: dict[str, tuple[str, type[Warning]]] = {
@@ -40,15 +42,14 @@ _CAUSES: dict[str, tuple[str, type[Warning]]] = {
 }
 
 
-def of_fit(fit: Fit, targets: Tones) -> Doubts:
+def of_fit(fit: Fit, targets: Tones, pfa: Array) -> Doubts:
     """For each cause, the range bins that it touches."""
     bins, chirps = fit.power.shape
     everywhere = np.ones(bins, bool)
     ambiguous = np.zeros(bins, bool)
-    # Any mask has lobes that the weakest targets could be put on; only high ones are worth a word.
-    if 0.6 < fit.alias < _ALIAS:
+    if _HIGH_LOBE < fit.alias < _ALIAS:
         weak = targets.ratio * targets.channels * (1 - fit.alias) < _AMBIGUOUS
-        ambiguous[targets.cell[weak] // chirps] = True
+        ambiguous[targets.cell[weak & targets.significant(pfa)] // chirps] = True
     return {
         "aliased": everywhere & (fit.alias >= _ALIAS),
         "ambiguous": ambiguous,

@@ -133,7 +133,7 @@ def locate(
     order = order[tones.significant(turned(rate))[order]]
     tones = tones[order]
 
-    causes, own = doubts.of_fit(fit, tones), float(fit.rows["own"][0])
+    causes, own = doubts.of_fit(fit, tones, turned(rate)), float(fit.rows["own"][0])
     if power and own > power * max(_UNEXPLAINED, 1 + 5 / math.sqrt(samples.size)):
         causes["unexplained"] = np.ones(len(fit.power), bool)
     caveats = doubts.caveats(causes, "samples", "The result's `reliable` is false")

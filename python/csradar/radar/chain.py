@@ -185,7 +185,10 @@ class RangeDopplerDetector:
             mistakes.check_taper(scene.misfit, cube.valid, cube.gated)
         if not (cube.gated or cube.real):
             mistakes.check_transformed(
-                cube.kept[:, 0] / cube.unit, cube.used, (power * cube.valid).sum(axis=0)
+                cube.kept[:, 0],
+                cube.unit,
+                cube.used,
+                power.sum(axis=0, where=cube.valid if auto else True),
             )
 
         result = assemble(cube, scene, pfa, self._radar, self._limits, self._unfold)

@@ -20,6 +20,7 @@ from csradar._tones import Fit, Tones
 from csradar.detectors.tones import Modes
 from csradar.radar.frames import Frame
 
+ANTENNAS = 2  # that the shared spectrum is measured on; more would mostly see the same clutter
 FEWEST_GATES = 8  # that can share a spectrum
 _CHIRPS = range(12, 513)  # the cost goes as their cube; longer dwells resolve clutter into tones
 FINE = 2  # points a Doppler bin
@@ -93,7 +94,7 @@ def shared(frame: Frame, notch: bool) -> tuple[Spectrum | None, Array | None]:
     )
     if not rows.any() or len(frame.kept) not in _CHIRPS:
         return None, patch
-    profiles = _profiles(frame, slice(2), notch)[..., rows].reshape(len(frame.kept), -1)
+    profiles = _profiles(frame, slice(ANTENNAS), notch)[..., rows].reshape(len(frame.kept), -1)
     # A median has half the precision of a mean, and the taper makes two range bins worth one.
     independent = np.count_nonzero(rows) / (2 if frame.gated else 4)
     width = int(np.clip(FINE * _SAMPLES / independent, 3, 7)) | 1

@@ -1,6 +1,7 @@
 """The first stage: a frame is checked, and it is settled which of its samples exist."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,10 +40,20 @@ class Frame:
         samples = self.valid.shape[1]
         return int((samples + 1) // 2 if self.real else samples)
 
+    @cached_property
+    def counts(self) -> Array:
+        """How many chirps have each sample."""
+        return np.asarray(self.valid.sum(axis=0, dtype=np.int32))
+
+    @cached_property
+    def holes(self) -> bool:
+        """Whether a chirp in use lacks samples."""
+        return bool(self.counts.min() < len(self.kept))
+
     def power(self, antennas: slice) -> Array:
         """(chirps, samples): each valid sample's power over the unit's, averaged over antennas."""
         parts = self.kept[:, antennas].view(self.kept.real.dtype) * (1 / self.unit)
-        squares = np.einsum("ikn,ikn->in", parts, parts) / parts.shape[1]
+        squares = np.einsum("ikn,ikn->in", parts, parts) * (1 / parts.shape[1])
         power = np.zeros(self.valid.shape, np.float32)
         power[self.used] = (
             squares[:, ::2] + squares[:, 1::2] if np.iscomplexobj(self.kept) else squares
@@ -55,14 +66,16 @@ class Frame:
         used = np.asarray(valid.any(axis=1))
         return replace(self, cube=cube, kept=cube[used], valid=valid, used=used)
 
-    def less(self, tones: Tones) -> "Frame":
-        """The frame without these tones, which must have no slopes."""
+    def less(self, tones: Tones, antennas: int) -> "Frame":
+        """The first `antennas` of the frame without these tones, which must have no slopes."""
         chirps, samples = self.valid.shape
         slow = np.exp(2j * np.pi * np.outer(np.arange(chirps) / chirps, tones.doppler))
         at, time = tones.range[:, None], np.arange(samples)
         fast = at == time if self.gated else np.exp(2j * np.pi * at * time / samples)
-        echoes = (slow[:, None] * tones.amplitudes.T) @ fast
-        cube = (self.cube - (2 * echoes.real if self.real else echoes)).astype(self.cube.dtype)
+        heights = slow[:, None] * tones.amplitudes.T[:antennas]
+        cube = self.cube[:, :antennas].copy()
+        echoes = (heights.reshape(-1, len(tones)) @ fast).reshape(cube.shape)
+        cube -= 2 * echoes.real if self.real else echoes
         return replace(self, cube=cube, kept=_kept(cube, self.valid)[0])
 
     def without(self, causes: dict[str, Array]) -> "Frame":
@@ -85,8 +98,9 @@ def checked_frame(frame: ArrayLike, valid: ArrayLike | str | None, gated: bool) 
     auto = isinstance(valid, str) and bool(_checks.choice("valid", valid, ["auto"]))
     cube, hidden = _cube(frame, gated)
     chirps, antennas, samples = cube.shape
-    good = np.ones((chirps, samples), bool)
-    if valid is not None and not auto:
+    if valid is None or auto:
+        good = np.ones((chirps, samples), bool)
+    else:
         good = validity.given(valid, (chirps, antennas, samples))
     alive = mistakes.live_antennas(cube, good, hidden, auto)
     if not alive.all():
@@ -100,7 +114,8 @@ def checked_frame(frame: ArrayLike, valid: ArrayLike | str | None, gated: bool) 
 
     kept, used = _kept(cube, good)
     parts = kept.view(kept.real.dtype)
-    peaks = np.maximum(parts.max(axis=(1, 2)), -parts.min(axis=(1, 2)))
+    highest, lowest = parts.max(axis=(1, 2)), parts.min(axis=(1, 2))
+    peaks = np.maximum(highest, -lowest)
     peak = float(peaks.max())
     if not np.isfinite(peak):
         shown = np.where(good[:, None], cube, 0)
@@ -114,7 +129,7 @@ def checked_frame(frame: ArrayLike, valid: ArrayLike | str | None, gated: bool) 
     if gated:
         cube = cube.astype(np.result_type(cube, np.complex64), copy=False)
     checked = Frame(cube, kept, good, used, unit, gated, alive, left_out)
-    if (rails := validity.clipped(parts, peak)) is None:
+    if (rails := validity.clipped(parts, highest, lowest)) is None:
         return checked
     clipped = np.zeros_like(good)
     clipped[used] = rails.reshape(*kept.shape, -1).any(axis=(1, 3))

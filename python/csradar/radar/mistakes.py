@@ -15,6 +15,12 @@ _COARSE = 0.6  # of the values on one code: noise under half a code, where an AD
 _EDGE, _FADED = 1 / 16, 0.1  # Hamming's taper leaves 0.02 of the power in the outer sixteenths
 
 
+_FEWEST_AT_EDGE = 8  # samples of noise, whose mean is under a tenth once in 500,000
+_COLUMN_DEVIATIONS = 4  # over the median, for a column of samples to hold more than noise
+_TONE_OVER_NOISE = 12.0  # a spectrum's peak over its mean, which noise reaches once in 1,000
+_SHARPER = 4.0  # a point stands `samples` times higher in its own domain; a room, a few times
+
+
 def check_axes(frame: Array, gated: bool) -> None:
     """Warn where the lengths suggest another order of the axes."""
     if frame.ndim != 3:
@@ -114,12 +120,13 @@ def faded_axes(power: Array, valid: Array, gated: bool) -> list[str]:
     """The axes of `power` (chirps, samples) that fade towards both ends, as under a taper."""
     found = []
     for axis, name in enumerate(["slow time", "fast time"][: 2 - gated]):
-        sums, counts = np.where(valid, power, 0).sum(axis=1 - axis), valid.sum(axis=1 - axis)
-        edge = int(len(sums) * _EDGE)
-        parts = slice(edge), slice(len(sums) - edge, None), slice(6 * edge, len(sums) - 6 * edge)
-        if edge and min(counts[part].sum() for part in parts) >= 8:
-            first, last, middle = (sums[part].sum() / counts[part].sum() for part in parts)
-            found += [name] * bool(0 < max(first, last) < _FADED * middle)
+        along, good = (power.T, valid.T) if axis else (power, valid)
+        edge = int(len(along) * _EDGE)
+        parts = slice(edge), slice(len(along) - edge, None), slice(6 * edge, len(along) - 6 * edge)
+        first, last, middle = (along[part][good[part]] for part in parts)
+        if min(len(first), len(last), len(middle)) >= _FEWEST_AT_EDGE:
+            ends = max(first.sum() / len(first), last.sum() / len(last))
+            found += [name] * bool(0 < ends < _FADED * middle.sum() / len(middle))
     return found
 
 
@@ -134,7 +141,7 @@ def check_taper(misfit: Array, valid: Array, gated: bool) -> None:
         )
 
 
-def check_transformed(kept: Array, used: Array, power: Array) -> None:
+def check_transformed(kept: Array, unit: float, used: Array, power: Array) -> None:
     """Warn if the samples of one antenna are sparser as they stand than after the range FFT.
 
     `power` is the mean in each of their columns.
@@ -142,18 +149,25 @@ def check_transformed(kept: Array, used: Array, power: Array) -> None:
     chirps, samples = len(used), kept.shape[1]
     # Echoes that are all in phase in the first sample look like a near target.
     inner = power[2:-2]
-    if samples < _MANY or inner.max() < (1 + 4 / np.sqrt(len(kept))) * np.median(inner):
+    if samples < _MANY:
         return
     column = 2 + int(inner.argmax())
+    if (
+        power[column]
+        < (1 + _COLUMN_DEVIATIONS / len(kept) ** 0.5) * np.sort(inner)[len(inner) // 2]
+    ):
+        return
+    kept = kept * (1 / unit)
     filled = np.zeros(chirps, complex)
     filled[used] = kept[:, column]
     spectrum = np.abs(scipy.fft.fft(filled, 2 * chirps)) ** 2
-    if spectrum.max() < max(len(kept) / 4, min(12, len(kept) * 0.7)) * spectrum.mean():
+    # A quarter of the column is one tone; of few chirps it takes most, or noise would pass.
+    needed = max(len(kept) / 4, min(_TONE_OVER_NOISE, len(kept) * 0.7))
+    if spectrum.max() < needed * spectrum.mean():
         return
     tone = np.exp(-1j * np.pi * spectrum.argmax() * np.flatnonzero(used) / chirps)
     profile = tone.astype(np.result_type(kept, np.complex64)) @ kept
-    # A point stands `samples` times higher in its own domain; a room's many points, a few times.
-    if spectrum.max() > 4 * (np.abs(scipy.fft.fft(profile, norm="ortho")) ** 2).max():
+    if spectrum.max() > _SHARPER * (np.abs(scipy.fft.fft(profile, norm="ortho")) ** 2).max():
         warn(
             "frame looks transformed in range already, with its echoes in a few samples of each "
             "chirp: pass gated=True (--gated), or the ADC's own samples",

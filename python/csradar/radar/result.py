@@ -134,7 +134,7 @@ def assemble(
 ) -> RangeDopplerMap:
     """The last stage: centre the maps, and list the targets in bins and in units."""
     (bins, chirps), samples = scene.power.shape, frame.valid.shape[1]
-    tones, reliable = scene.targets, ~np.any(list(scene.doubts.values()), axis=0)
+    tones, reliable = scene.targets, ~np.logical_or.reduce([*scene.doubts.values()])
     row = tones.cell // chirps
     floor = np.sort(scene.variance[row], axis=1)[:, chirps // 2]
     at, at_std = _ranges(frame, scene.power, tones)
@@ -187,7 +187,7 @@ def assemble(
     for name, values in columns.items():
         targets[name] = values[order]
     maps = scene.p_values, scene.power, scene.variance
-    p_values, power, variance = (np.fft.fftshift(values, axes=1) for values in maps)
+    p_values, power, variance = map(_centred, maps)
     return RangeDopplerMap(
         targets=targets.view(np.recarray),
         detected=p_values < pfa,
@@ -206,6 +206,11 @@ def assemble(
         _transformed=False,
         _gated=frame.gated,
     )
+
+
+def _centred(values: Array) -> Array:
+    half = (values.shape[1] + 1) // 2
+    return np.concatenate([values[:, half:], values[:, :half]], axis=1)
 
 
 def _add_points(

@@ -34,20 +34,16 @@ class Scene:
 
     def plus(self, more: Tones, spread: bool) -> "Scene":
         """With more targets."""
-        marks = np.append(self.spread, np.full(len(more), spread))
-        return (
-            replace(self, targets=Tones.join(self.targets, more), spread=marks)
-            if len(more)
-            else self
-        )
+        if not len(more):
+            return self
+        marks = np.concatenate([self.spread, np.full(len(more), spread)])
+        return replace(self, targets=Tones.join(self.targets, more), spread=marks)
 
     def only(self, which: Array) -> "Scene":
         """With some of the targets."""
-        return (
-            self
-            if which.all()
-            else replace(self, targets=self.targets[which], spread=self.spread[which])
-        )
+        if which.all():
+            return self
+        return replace(self, targets=self.targets[which], spread=self.spread[which])
 
 
 @dataclass(frozen=True)
@@ -69,7 +65,7 @@ class Options:
 
 def search(frame: Frame, options: Options) -> Scene:
     """Find a frame's targets."""
-    if frame.gated and not frame.valid[frame.used].all():
+    if frame.gated and frame.holes:
         # Only neighbours with the same pulses share their noise.
         runs = np.split(np.arange(frame.bins), np.flatnonzero(np.diff(frame.valid).any(axis=0)) + 1)
         scene = _in_parts(frame, options, runs)
@@ -159,12 +155,12 @@ def _together(frame: Frame, options: Options) -> Scene:
     except OverflowError:  # the filter changes from round to round, so no descent is guaranteed
         fit, modes = fit_with(None)
         fit = replace(fit, converged=False)
-    if options.clutter and spectrum is None and frame.valid[frame.used].mean() < 1:
+    if options.clutter and spectrum is None and frame.holes:
         # Through the holes of a mask, strong targets leak over the clutter and hide it.
         tones = fit.tones
         strong = (tones.ratio > _LEAKS) & (tones.walk == 0) & (tones.bend == 0)
         if strong.any() and np.count_nonzero(tones.fitted) > _FLOOD:
-            spectrum, patch = clutter.shared(frame.less(tones[strong]), notch)
+            spectrum, patch = clutter.shared(frame.less(tones[strong], clutter.ANTENNAS), notch)
             fit, modes = (fit, modes) if spectrum is None else fit_with(spectrum)
     few = frame.gated and frame.bins < clutter.FEWEST_GATES
     if not (options.clutter and few and clutter.has_hump(fit).any()):
@@ -190,7 +186,7 @@ def _scene(frame: Frame, options: Options, fit: Fit, modes: Modes | None, notch:
     """`modes` are those of spread clutter, if there is any."""
     p_values, fixed = fit.p_values, None
     if notch:
-        fixed, p_values[:, 0], drift = static.find(frame, fit, frame.valid, options.pfa)
+        fixed, p_values[:, 0], drift = static.find(frame, fit, options.pfa)
         fit = replace(fit, tones=fit.tones[~drift])
     targets, spread = targets_of(fit, fixed)
 
@@ -204,7 +200,7 @@ def _scene(frame: Frame, options: Options, fit: Fit, modes: Modes | None, notch:
         )
         variance = fast * (noise * white + scale[:, None] * coloured)
         level += scale * modes.strengths[int(notch) :].sum() / len(frame.kept)
-    causes = doubts.of_fit(fit, targets[targets.significant(options.pfa)])
+    causes = doubts.of_fit(fit, targets, options.pfa)
     if causes["aliased"].any() and not frame.gated and not frame.valid.any(axis=0).all():
         causes["comb"] = causes["aliased"]
     dof = np.full(len(level), len(frame.kept) / 2)
@@ -247,6 +243,11 @@ def _in_parts(frame: Frame, options: Options, runs: list[Array]) -> Scene:
     return Scene(found, marks, p_values, power, variance, causes, level, dof, misfit).only(own)
 
 
+def _sinc(bins: Array) -> Array:
+    angle = np.pi * bins + 1e-20
+    return np.asarray(np.sin(angle) / angle)
+
+
 def _mark(p_values: Array, frame: Frame, targets: Tones) -> None:
     """Give each target's p-value to its cell, and its share to the other cells that it is between.
 
@@ -259,7 +260,7 @@ def _mark(p_values: Array, frame: Frame, targets: Tones) -> None:
         np.floor(at) + np.arange(2 - frame.gated)[:, None],
         np.floor(speed) + np.arange(2),
     )
-    share = np.minimum((np.sinc(rows - at) * np.sinc(columns - speed)) ** 2, _HALF_BIN)
+    share = np.minimum((_sinc(rows - at) * _sinc(columns - speed)) ** 2, _HALF_BIN)
     # The law's logarithm is near enough proportional to the ratio, and is half that for 0.
     own = targets.p_value[:, None, None]
     chance = np.exp(np.where(own > 0, np.log(np.maximum(own, 1e-300)), -ratio / 2) * share)

@@ -21,6 +21,7 @@ _SLOW = 0.55  # Doppler bins: a tone this slow is a static return's drift
 _POSITION = 0.35  # a Hann-tapered position's variance, times its power over the noise
 
 
+_LENIENT = 0.9  # of the threshold, what a peak must keep beyond sidelobes that seldom add in phase
 _THREE = np.arange(-1, 2)[:, None]
 
 
@@ -40,12 +41,16 @@ def _peaks(power: Array, wrap: bool) -> Array:
 
 def is_dense(frame: Frame) -> bool:
     """Whether the first antenna sees many static returns."""
-    values, valid = frame.kept[:, 0] / frame.unit, frame.valid[frame.used]
-    count = valid.sum(axis=0)
-    mean = values.sum(axis=0) / np.maximum(count, 1).astype(values.real.dtype)
+    values, count = frame.kept[:, 0], frame.counts
+    scale = values.real.dtype.type(1 / frame.unit)
     some = slice(None, None, max(len(values) // _PROBES, 1))
-    power = np.abs(_spectrum(np.vstack([mean, (values[some] - mean) * valid[some]]), frame)) ** 2
-    static = power[0] * len(values) * valid.mean() ** 2 > _STANDS_OUT * power[1:].mean(axis=0)
+    mean = (values * scale).sum(axis=0) * (1 / np.maximum(count, 1)).astype(scale.dtype)
+    rest = values[some] * scale - mean
+    if frame.holes:
+        rest *= frame.valid[frame.used][some]
+    power = np.abs(_spectrum(np.concatenate([mean[None], rest]), frame)) ** 2
+    gain = len(values) * (count.sum() / values.size) ** 2
+    static = power[0] * gain * len(rest) > _STANDS_OUT * power[1:].sum(axis=0)
     if frame.gated:
         return bool(np.count_nonzero(static) >= _MANY)
     rows = np.flatnonzero(static & _peaks(power[0], not frame.real))
@@ -53,17 +58,15 @@ def is_dense(frame: Frame) -> bool:
     return bool(found >= max(min(_MANY, frame.bins // 6), _MANY // 2))
 
 
-def find(frame: Frame, fit: Fit, valid: Array, pfa: Array) -> tuple[Tones, Array, Array]:
+def find(frame: Frame, fit: Fit, pfa: Array) -> tuple[Tones, Array, Array]:
     """The static targets, the p-values at zero Doppler, and which tones are only their drift."""
     chirps, samples = fit.shape
     slow = np.abs(fit.tones.doppler) < _SLOW * fit.widths[1]
-    profile = _spectrum(
-        fit.mean + _mean_chirp(fit, fit.tones[slow & fit.tones.fitted], valid), frame
-    )
+    profile = _spectrum(fit.mean + _mean_chirp(fit, slow & fit.tones.fitted, frame.used), frame)
     taper = np.ones(1) if fit.gated else hann(samples)
-    count = valid.sum(axis=0)[: len(taper)]
-    white = np.linalg.solve(fit.colour.T, profile) if len(profile) > 1 else profile
-    power = (np.abs(white) ** 2).mean(axis=0)
+    count = frame.counts[: len(taper)]
+    white = np.linalg.inv(fit.colour.T) @ profile if len(profile) > 1 else profile
+    power = (np.abs(white) ** 2).sum(axis=0) / len(white)
     variance = fit.by_bin("noise") * (taper**2 * (count > 0) / np.maximum(count, 1)).sum()
     variance[0] *= 1 + fit.real  # that cell is real
     ratio, channels = power / variance, fit.by_bin("channels")
@@ -73,9 +76,9 @@ def find(frame: Frame, fit: Fit, valid: Array, pfa: Array) -> tuple[Tones, Array
     found = p_values < rate
     rows = np.flatnonzero(found & _peaks(power, not (fit.gated or fit.real)))
     if not fit.gated:
-        needed = special.gammainccinv(channels[rows], rate[rows]) / channels[rows]
-        clear = np.sqrt(power[rows]) - _sidelobes(rows, power, count > 0, frame)
-        rows = rows[clear > 0.9 * np.sqrt(needed * variance[rows])]
+        clear = np.maximum(np.sqrt(power[rows]) - _sidelobes(rows, power, count > 0, frame), 0)
+        least = (clear / _LENIENT) ** 2 / variance[rows]
+        rows = rows[special.gammaincc(channels[rows], channels[rows] * least) < rate[rows]]
     three = np.sqrt(power[(rows + _THREE) % len(power)])
     shift = offset(*three) * (not fit.gated)
     if fit.real:
@@ -99,13 +102,15 @@ def find(frame: Frame, fit: Fit, valid: Array, pfa: Array) -> tuple[Tones, Array
     return targets, p_values, slow & found[fit.tones.cell // chirps]
 
 
-def _mean_chirp(fit: Fit, tones: Tones, valid: Array) -> Array:
+def _mean_chirp(fit: Fit, which: Array, used: Array) -> Array:
+    """What some of the tones put in the mean chirp."""
     chirps, samples = fit.shape
-    times = np.flatnonzero(valid.any(axis=1)) / chirps
-    x = tones.amplitudes.T * np.exp(2j * np.pi * np.outer(times, tones.doppler)).mean(axis=0)
+    at, speed = fit.tones.range[which, None], fit.tones.doppler[which, None]
+    phases = np.exp(2j * np.pi / chirps * speed * used.nonzero()[0])
+    x = fit.tones.amplitudes[which].T * (phases.sum(axis=1) / phases.shape[1])
     if fit.gated:
-        return np.asarray(x @ (tones.range[:, None] == np.arange(samples)))
-    chirp = x @ np.exp(2j * np.pi / samples * np.outer(tones.range, np.arange(samples)))
+        return np.asarray(x @ (at == np.arange(samples)))
+    chirp = x @ np.exp(2j * np.pi / samples * at * np.arange(samples))
     return np.asarray(2 * chirp.real if fit.real else chirp)
 
 

@@ -9,7 +9,10 @@ from scipy import ndimage
 from csradar import _checks
 from csradar._results import Array
 
-_NEAR_RAIL = 0.8
+_NEAR_RAIL = 0.8  # of the peak: the top of a signal, whose codes show how often one repeats
+_ON_RAIL = 0.998  # of the peak: one code of a 10-bit ADC
+_PILED_UP = 10  # times as often as any code below: a sine's crest repeats about 2.4 times as often
+_ZEROS_BY_CHANCE = 1e-6  # that a frame of quantised noise holds a run which passes for lost
 _FEWEST_CLIPPED = 12  # the tail of a signal that is not clipped has a few equal codes at most
 
 
@@ -38,24 +41,30 @@ def given(valid: ArrayLike, shape: tuple[int, int, int]) -> Array:
 
 def lost(frame: Array) -> dict[str, Array]:
     """The samples of `frame` (chirps, antennas, samples) that are lost, one mask for each cause."""
-    finite = np.isfinite(frame).all(axis=1)
+    parts = np.isfinite(frame.view(frame.real.dtype)).all(axis=1)
+    finite = parts[:, ::2] & parts[:, 1::2] if np.iscomplexobj(frame) else parts
     return {"not finite": np.asarray(~finite), "zero-filled": _zero_runs(frame) & finite}
 
 
-def clipped(parts: Array, peak: float) -> Array | None:
+def clipped(parts: Array, highest: Array, lowest: Array) -> Array | None:
     """Which of the ADC's values `parts` lie on its rails, if more do than a signal would put there.
 
-    `peak` is the largest magnitude. The rails of two's complement differ by one code.
+    `highest` and `lowest` are each chirp's. The rails of two's complement differ by one code.
     """
+    top, bottom = highest.max(), lowest.min()
+    touching = parts[(highest == top) | (lowest == bottom)]
+    if np.count_nonzero((touching == top) | (touching == bottom)) < _FEWEST_CLIPPED:
+        return None
+    peak = float(max(top, -bottom))
     high = np.abs(parts) > np.float32(_NEAR_RAIL) * peak
     values = parts[high]
     if len(values) < _FEWEST_CLIPPED:
         return None
-    rails = [rail for rail in (values.min(), values.max()) if abs(rail) >= 0.998 * peak]
+    rails = [rail for rail in (values.min(), values.max()) if abs(rail) >= _ON_RAIL * peak]
     on = np.isin(values, rails)
     levels, counts = np.unique(values[~on], return_counts=True)
     # A signal without noise repeats its few values, and so do coarse codes; but not the top alone.
-    if len(levels) < 3 or on.sum() < max(_FEWEST_CLIPPED, 10 * counts.max()):
+    if len(levels) < 3 or on.sum() < max(_FEWEST_CLIPPED, _PILED_UP * counts.max()):
         return None
     high[high] = on
     return high
@@ -64,10 +73,11 @@ def clipped(parts: Array, peak: float) -> Array | None:
 def _zero_runs(frame: Array) -> Array:
     """Runs of zeros, in the order of recording, too long to be quantised noise."""
     zero = frame.ravel() == 0
-    if zero.all() or not zero.any():
+    # No run that counts is shorter than four.
+    if zero.all() or not (zero[:-3] & zero[1:-2] & zero[2:-1] & zero[3:]).any():
         return np.zeros((frame.shape[0], frame.shape[2]), bool)
     labels, runs = ndimage.label(zero)
     chance = min(runs / np.count_nonzero(~zero), 0.9)
-    longest = max(math.log(1e-6 / zero.size) / math.log(chance), 3)
+    longest = max(math.log(_ZEROS_BY_CHANCE / zero.size) / math.log(chance), 3)
     lost = zero & (np.bincount(labels) > longest)[labels]
     return np.asarray(lost.reshape(frame.shape).any(axis=1))

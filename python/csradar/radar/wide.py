@@ -10,9 +10,7 @@ from csradar._tones import Tones
 from csradar.radar.frames import Frame
 
 _STANDS_OUT = 3.0  # times the range bins on its higher side, or times a lone gate's noise
-_SCATTER = (
-    6.0  # and this many deviations of such ratios, where all bins differ, as in spiky clutter
-)
+_SCATTER = 6.0  # and this many deviations of such ratios, where all bins differ as in spiky clutter
 _GUARD, _SIDE = 2, 8  # range bins
 _NO_PHASE = complex(np.nan)
 
@@ -27,12 +25,15 @@ def rows_that_stand_out(none: Tones, level: Array, dof: Array, power: Array, wra
     if level.max() <= _STANDS_OUT * level.min():
         return none
     ratio = level / np.maximum(_around(level, wrap), 1e-300)
-    bends = np.abs(np.diff(np.log(level + 1e-300), 2))
-    scatter = np.median(bends) / (0.675 * np.sqrt(6)) if bins > 2 * _SIDE else 0
-    summit = level >= ndimage.maximum_filter1d(
-        level, 2 * _GUARD + 1, mode="wrap" if wrap else "constant"
-    )
-    for row in np.flatnonzero(summit & (ratio > max(_STANDS_OUT, np.exp(_SCATTER * scatter)))):
+    rows = np.flatnonzero(ratio > _STANDS_OUT)
+    if len(rows) and bins > 2 * _SIDE:
+        # The median of a second difference, which no slope adds to, over that of a unit Gaussian's.
+        scatter = np.median(np.abs(np.diff(np.log(level + 1e-300), 2))) / (0.675 * np.sqrt(6))
+        rows = rows[ratio[rows] > np.exp(_SCATTER * scatter)]
+    for row in rows:
+        beside = np.arange(row - _GUARD, row + _GUARD + 1)
+        if level[row] < level.take(beside, mode="wrap" if wrap else "clip").max():
+            continue
         three = level[(row + np.arange(-1, 2)) % bins] * [
             wrap or row > 0,
             1,
@@ -45,7 +46,7 @@ def rows_that_stand_out(none: Tones, level: Array, dof: Array, power: Array, wra
         excess = np.maximum(power[row] - np.quantile(power[row], 0.25), 0)
         at = row + (np.sqrt(three[2]) - np.sqrt(three[0])) / np.sqrt(three).sum()
         found.append(_target(none, int(row), at % bins, excess, chirps, ratio[row], chance))
-    return Tones.join(*found)
+    return Tones.join(*found) if len(found) > 1 else none
 
 
 def without_lines(frame: Frame, lines: Array) -> tuple[Frame, Array]:
@@ -119,7 +120,7 @@ def _around(level: Array, wrap: bool) -> Array:
     if bins <= 2 * (_GUARD + 1):
         return np.full(bins, level.min())
     reach = min(_SIDE, (bins - 1) // 2 - _GUARD + 1)
-    padded = np.pad(level, _GUARD + reach, "wrap" if wrap else "reflect")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, reach)
-    medians = np.sort(windows, axis=1)[:, reach // 2]
+    index = np.arange(-_GUARD - reach, bins + _GUARD + 1)[:, None] + np.arange(reach)
+    index = index % bins if wrap else bins - 1 - np.abs(bins - 1 - np.abs(index))
+    medians = np.sort(level[index], axis=1)[:, reach // 2]
     return np.asarray(np.maximum(medians[:bins], medians[-bins:]))

@@ -36,6 +36,7 @@ class Atom {
 
   // Makes the first `factors` slow factors under the clutter filter, and under its square root.
   void filter(const Aperture& aperture, const Clutter& clutter, double ratio, int factors);
+  double ratio() const { return ratio_; }
   const ComplexWide* whole(int factor) const { return &filtered_[factor * packs_]; }
   const ComplexWide* half(int factor) const { return whole(factor) + halves_; }
 

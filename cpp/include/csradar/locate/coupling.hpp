@@ -28,11 +28,18 @@ class Coupling {
     return table_(0, left) / std::max(phase * phase / 2, 1.0);
   }
 
+  // A bound on that at any Doppler, for two ranges that are so many bins apart.
+  double in_range(double bins) const {
+    if (aperture_.holes) return highest_[wrapped(nearest(bins * rows_a_bin_), grid_.rows)];
+    return 1 / std::max(std::pow(kPi * circular(bins, double(aperture_.samples)), 2) / 2, 1.0);
+  }
+
  private:
   const Aperture& aperture_;
   Grid grid_;
   double rows_a_bin_, columns_a_bin_;
-  Eigen::ArrayXXf table_;  // the highest of the four points from each on
+  Eigen::ArrayXf highest_;  // in each row
+  Eigen::ArrayXXf table_;   // the highest of the four points from each on
 };
 
 }  // namespace csradar::locate

@@ -73,6 +73,7 @@ class Echoes {
     C heights[Size];
     fft::unroll<Size>([&](auto i) { heights[i] = given[i]; });
     for (Index n = 0; n < length; ++n) {
+      read_ahead(column + n);
       C z = column[n];
       fft::unroll<Size>([&](auto i) { z = z - heights[i] * P::all(weights[i * length + n]); });
       column[n] = z;

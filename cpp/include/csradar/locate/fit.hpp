@@ -21,12 +21,22 @@ class Fit {
   MatrixXcd mean;  // the mean chirp less the tones, where it is taken out
   // The paths whose surroundings have changed by more than the noise, since this was cleared.
   std::vector<Path> moved;
+  std::vector<std::pair<Path, double>> changes;  // all changes and their energies, likewise
   double slack = 0;  // an unfinished step that would not show beside the peaks still to be fitted
 
   Step plan(const Group& group) {
     pulse_.beat(Index(group.size()) * Index(aperture_.count) * residual_.antennas());
-    return Step(background_.setting(group[0]->path), gram_, residual_, group);
+    return Step(background_.setting(group[0]->path), gram_, ahead_, group);
   }
+
+  // Whether it pays to `expect` tones, of which the first is on this path.
+  bool looks_ahead(const Path& path) const {
+    return ahead_.pays && path.walk == 0 && !ahead_.knows(path);
+  }
+
+  // Tells that these tones, at most Lookahead::kTones, are about to be planned.
+  void expect(const Group& next);
+  void expect(const std::vector<Path>& paths);
 
   void take(Step& step, const Group& group);
 
@@ -48,6 +58,7 @@ class Fit {
   void straighten(Tone& tone, const Path& path, Tone::Slopes slopes);
 
   void remove_mean() {
+    ahead_.forget();
     if (clutter_.notch()) residual_.move_mean(mean);
   }
 
@@ -65,6 +76,9 @@ class Fit {
 
   std::vector<Group> groups();
 
+  bool settled(const Group& group) const {
+    return std::all_of(group.begin(), group.end(), [&](const Tone* t) { return settled(*t); });
+  }
   bool settled() const {
     return std::all_of(tones.begin(), tones.end(), [&](const Tone& t) { return settled(t); });
   }
@@ -86,6 +100,8 @@ class Fit {
     return tone.pending < std::max(kTolerance * level, slack);
   }
 
+  void expect_from(const Group* first, const Group* end);
+
   bool inexact(const Tone& tone) const;
 
   // A change of this energy at a path pulls on every other tone, in proportion to their overlap.
@@ -98,6 +114,7 @@ class Fit {
   Residual& residual_;
   Pulse& pulse_;
   Gram gram_;
+  Lookahead ahead_;
   Path cells_a_bin_;
 };
 

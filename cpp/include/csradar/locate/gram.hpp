@@ -18,8 +18,18 @@ class Gram {
  public:
   explicit Gram(const Aperture& aperture);
 
+  // Whether the mask has so many runs that sums go sample by sample.
+  const bool by_sample;
+
   // The first `rows` of a's slopes against the first `columns` of b's.
-  void fill(Block& block, const Atom& a, int rows, const Atom& b, int columns);
+  void fill(Block& block, const Atom& a, int rows, const Atom& b, int columns) {
+    products(block, {a, a.half(0), rows}, {b, b.half(0), columns});
+  }
+
+  // What projecting on all of a's slopes gives for the samples of b.
+  void fill_unfiltered(Block& block, const Atom& a, const Atom& b) {
+    products(block, {a, a.whole(0), kSlopes}, {b, b.slow(), kDoppler});
+  }
 
   Complex overlap(const Atom& a, const Atom& b) {
     Block block;
@@ -28,6 +38,14 @@ class Gram {
   }
 
  private:
+  struct Side {
+    const Atom& atom;
+    const ComplexWide* slow;
+    int slopes;
+  };
+
+  void products(Block& block, const Side& left, const Side& right);
+
   // Each leaves the first `Powers` moments of conj(a) b over every chirp in `moments_`.
   template <int Powers>
   void over_runs(const Atom& a, const Atom& b);

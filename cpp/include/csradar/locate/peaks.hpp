@@ -28,6 +28,9 @@ struct Hill {
   double ranges, dopplers;
 };
 
+// Of the peak, where its hill ends: under a smeared target's ripples, and over its sidelobes.
+inline constexpr double kFoot = 0.15;
+
 Hill hill_of(const Aperture& aperture, const Scan& scan, const Peak& peak);
 
 }  // namespace csradar::locate

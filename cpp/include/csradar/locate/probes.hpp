@@ -94,6 +94,7 @@ class Probes {
     fft::unroll<Size>([&](auto i) { sums[0][i] = sums[kWays - 1][i] = C::all(0); });
     for (Index n = 0; n < length; n += kWays)
       fft::unroll<kWays>([&](auto way) {
+        read_ahead(column + n + way);
         const C z = column[n + way];
         fft::unroll<Size>([&](auto i) {
           sums[way][i] = sums[way][i] + z * P::all(weights[i * length + n + way]);

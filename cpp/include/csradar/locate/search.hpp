@@ -5,6 +5,7 @@
 
 #include "csradar/locate/antennas.hpp"
 #include "csradar/locate/fit.hpp"
+#include "csradar/locate/staleness.hpp"
 
 namespace csradar::locate {
 
@@ -59,11 +60,13 @@ class Search {
   // Scans the rows that have changed, or that hold a peak which is waiting its turn.
   void look();
 
-  // The levels of noise and clutter, from the rows alone.
-  void measure();
+  // The levels of noise and clutter, from the rows alone. The `kept` ones can then be scanned.
+  void measure(const std::vector<uint8_t>& kept);
 
   // Leaves the rows for later that are too quiet for this round, unless they are `needed`.
   void put_off(std::vector<uint8_t> needed);
+
+  bool filters() const { return background.setting({}).clutter.spread(); }
 
   // The covariance of the antennas can be measured once no peak is this far over the noise, which
   // is 2% of the noise's energy.
@@ -115,6 +118,12 @@ class Search {
   // Whether the tones of this round could have made the peak.
   bool is_sidelobe(const Peak& peak) const;
 
+  // In a crowd a tone is fitted with the others, which tells whether it is needed.
+  bool joins_crowd(const Peak& peak) const;
+
+  // Tells the fit which peaks are likely to be tried next.
+  void expect(const Peak* first, const Peak* end, double least);
+
   void try_peak(const Peak& peak);
 
   double noise(const Path& path) const {
@@ -146,6 +155,7 @@ class Search {
   double loosest_, strictest_, rounding_, tallest_ = 0;
   Index antennas_, loudest_ = 0;
   int whitenings_;
+  Staleness staleness_;
   std::vector<uint8_t> wanted_, later_;
   bool puts_off_ = true, put_off_for_peaks_ = false;
   std::vector<std::pair<Path, double>> fresh_;  // this round's new tones, and their gains

@@ -1,8 +1,7 @@
 // One Gauss-Newton step for a group of tones, with the amplitudes projected out (Kaufman, 1975).
 #pragma once
 
-#include "csradar/locate/gram.hpp"
-#include "csradar/locate/residual.hpp"
+#include "csradar/locate/lookahead.hpp"
 
 namespace csradar::locate {
 
@@ -19,7 +18,7 @@ double self_mirror(const Aperture& aperture, const Path& path);
 class Step {
  public:
   // Plans the step, and brings each tone's gains and variances up to date.
-  Step(const Setting& setting, Gram& gram, Residual& residual, const std::vector<Tone*>& group);
+  Step(const Setting& setting, Gram& gram, Lookahead& residual, const std::vector<Tone*>& group);
 
   // The energy that the step takes out of the residual by amplitudes, and by positions.
   double amplitude_gain = 0, position_gain = 0;
@@ -89,7 +88,7 @@ class Step {
   Setting setting_;
   const Aperture& aperture_;
   Gram& products_;
-  Residual& residual_;
+  Lookahead& residual_;
   std::vector<Tone*> group_;
   Atoms atoms_;
 

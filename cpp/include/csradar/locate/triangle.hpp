@@ -51,7 +51,14 @@ template <class M>
 M inverse_of_positive(const M& matrix) {
   constexpr double kSingular = 1e-10;
   const M root = inverse_of_lower(cholesky(matrix, kSingular));
-  return inner_products(root, root);
+  const Index n = root.rows();
+  M inverse(n, n);
+  for (Index j = 0; j < n; ++j)
+    for (Index i = 0; i <= j; ++i) {
+      inverse(i, j) = root.col(i).tail(n - j).dot(root.col(j).tail(n - j));
+      inverse(j, i) = Eigen::numext::conj(inverse(i, j));
+    }
+  return inverse;
 }
 
 }  // namespace csradar::locate
