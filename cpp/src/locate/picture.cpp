@@ -3,7 +3,6 @@
 #include "csradar/fft/plan.hpp"
 
 namespace csradar::locate {
-namespace {
 
 // A model on every sample of the frame, times `sign`.
 template <class T>
@@ -35,6 +34,8 @@ class Whole {
   Echoes<T> echoes_;
   std::vector<std::complex<T>> mean_;
 };
+
+namespace {
 
 // One block of all the frame's chirps, from the residual's valid ones.
 template <class T>
