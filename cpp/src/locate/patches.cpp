@@ -19,7 +19,7 @@ constexpr double kSmoothed = 5;    // resolution cells in Doppler
 // So many of the loudest rows are looked at for points: one tone has this share of their energy,
 // which clutter seldom gives, or they are this far over the median row.
 constexpr int kPoints = 8;
-constexpr double kTone = 0.75, kTowers = 1000;
+constexpr double kToneShare = 0.75, kTowers = 1000;
 
 class Look {
   static constexpr int W = kLanes<float>;
@@ -75,7 +75,7 @@ class Look {
       for (Index s = 0; s < slots_; ++s)
         course[s] = get(profiles_, (row / W * slots_ + s) * W + row % W) * scale;
       const bool towers = (float(kTowers) * energy <= energy[row]).count() > rows / 2;
-      if (!towers && best_tone(course) < kTone * double(slots_)) {
+      if (!towers && best_tone(course) < kToneShare * double(slots_)) {
         left[row] = 0;
         continue;
       }
