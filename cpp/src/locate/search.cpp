@@ -49,9 +49,11 @@ void Search::run() {
     look();
     const bool whole = std::find(wanted_.begin(), wanted_.end(), 0) == wanted_.end();
     const std::vector<Peak> peaks = candidates();
-    // A tenth of what the next round looks down to. Gates are fitted each at its own pace.
-    fit.slack = peaks.empty() || aperture_.gated() ? 0 : kShare * kShare * kShare * peaks[0].gain;
+    // The fit must be good to a tenth of what this round looks down to, and then of what the next
+    // does. Gates are fitted each at its own pace.
+    fit.slack = peaks.empty() || aperture_.gated() ? 0 : kShare * kShare * peaks[0].gain;
     refine(&Level::floor);
+    fit.slack *= kShare;
     review_slopes();
     admit(peaks);
 
