@@ -13,6 +13,15 @@ Array<typename M::Scalar> transposed(const M& matrix) {
   return Array<typename M::Scalar>({matrix.cols(), matrix.rows()}, matrix.data());
 }
 
+// The same without a copy.
+Array<float> handed_over(Eigen::ArrayXXf&& values) {
+  auto owned = std::make_unique<Eigen::ArrayXXf>(std::move(values));
+  const py::capsule owner(owned.get(),
+                          [](void* array) { delete static_cast<Eigen::ArrayXXf*>(array); });
+  const Eigen::ArrayXXf& array = *owned.release();
+  return Array<float>({array.cols(), array.rows()}, array.data(), owner);
+}
+
 py::dict rows_of(const Findings& found) {
   const auto same = [](double value) { return value; };
   return py::dict("noise"_a = gather(found.noise, [](const Level& l) { return l.best.power; }),
@@ -70,7 +79,7 @@ py::dict locate_one(const py::array& values, const Array<bool>& valid, double un
   const Grid& grid = found.grid;
   return py::dict("tones"_a = tones_to_python(found.tones, frame.antennas),
                   "rows"_a = rows_of(found), "p_values"_a = p_values, "power"_a = power,
-                  "misfit"_a = left, "residual"_a = transposed(found.residual),
+                  "misfit"_a = left, "residual"_a = handed_over(std::move(found.residual)),
                   "steps"_a = std::pair(grid.range_step, grid.doppler_step),
                   "widths"_a = std::pair(aperture.range_width, aperture.doppler_width),
                   "mean"_a = transposed(found.mean), "colour"_a = transposed(found.colour),

@@ -26,6 +26,8 @@ void Fit::take(Step& step, const Group& group) {
   const double next = step.position_gain * (rough || group.size() > 1 ? 0.3 : 0.05) +
                       step.amplitude_gain * (step.stride < 1 ? 0.3 : 0);
   const double gain = step.amplitude_gain + step.position_gain;
+  // Their own turn has come, so they are not disturbed.
+  for (Tone* tone : group) tone->pending = kDue;
   for (const Tone* tone : group) disturb(tone->path, gain / double(group.size()));
   for (Tone* tone : group) {
     tone->pending = next + (inexact(*tone) ? 0.02 * gain : 0);
@@ -186,8 +188,9 @@ void Fit::disturb(const Path& path, double energy) {
   if (energy > level) moved.push_back(path);
   if (energy < kTolerance * level) return;
   for (Tone& tone : tones)
-    if (tone.x.size()) {
-      // With whole chirps, a sinc in range bounds the overlap, and costs less.
+    if (tone.x.size() &&
+        tone.pending <
+            kDue) {  // With whole chirps, a sinc in range bounds the overlap, and costs less.
       const double range = aperture_.holes || aperture_.real() ? 0 : apart(path, tone.path).first;
       if (energy > range * range * kTolerance * level / 4)
         tone.pending += energy * coupling_(path, tone.path);

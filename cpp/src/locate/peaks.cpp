@@ -44,28 +44,34 @@ std::vector<Peak> find_peaks(const Aperture& aperture, const Scan& scan,
     if (any_greater(never, lowest[block])) blocks.push_back(Index(block));
 
   std::vector<Peak> peaks;
-  std::vector<Index> rows(lowest.size() * W + W);
+  std::vector<Index> rows(lowest.size() * W + W), high(blocks.size());
+  Reals<float> tops(blocks.size());
   for (Index c = 0; c < grid.columns; ++c) {
     const Index before = wrapped(c - 1, grid.columns), after = wrapped(c + 1, grid.columns);
     const float *left = scan.power.column(before), *middle = scan.power.column(c),
                 *right = scan.power.column(after);
-    Index count = 0;
-    for (Index block : blocks) {
-      const auto at = [&](const float* column, Index shift) {
-        return P{Eigen::internal::ploadu<P::Raw>(column + block * W + shift)};
-      };
-      const P own = at(middle, 0), zero = P::all(0);
-      if (!any_greater(own, lowest[block])) continue;
+    const auto at = [&](const float* column, Index block, Index shift) {
+      return P{Eigen::internal::ploadu<P::Raw>(column + block * W + shift)};
+    };
+    // Each list is made without a branch, which noise would mislead.
+    Index highs = 0, peaked = 0, count = 0;
+    for (Index block : blocks)
+      high[highs] = block, highs += any_greater(at(middle, block, 0), lowest[block]);
+    for (Index i = 0; i < highs; ++i) {
+      const Index b = high[i];
       // Of equal neighbours only the first is a peak.
-      P earlier = max(lowest[block], at(left, 0)), later = at(right, 0);
+      P earlier = max(lowest[b], at(left, b, 0)), later = at(right, b, 0);
       if (across) {
-        earlier = max(max(earlier, at(middle, -1)), max(at(left, -1), at(left, 1)));
-        later = max(max(later, at(middle, 1)), max(at(right, -1), at(right, 1)));
+        earlier = max(max(earlier, at(middle, b, -1)), max(at(left, b, -1), at(left, b, 1)));
+        later = max(max(later, at(middle, b, 1)), max(at(right, b, -1), at(right, b, 1)));
       }
-      const P tops = if_greater(own, earlier, if_greater(later, own, zero, own), zero);
-      if (!any_greater(tops, zero)) continue;
-      for (int lane = 0; lane < W; ++lane) rows[count] = block * W + lane, count += tops[lane] > 0;
+      const P own = at(middle, b, 0), zero = P::all(0);
+      const P top = if_greater(own, earlier, if_greater(later, own, zero, own), zero);
+      tops[peaked] = top, high[peaked] = b, peaked += any_greater(top, zero);
     }
+    for (Index i = 0; i < peaked; ++i)
+      for (int lane = 0; lane < W; ++lane)
+        rows[count] = high[i] * W + lane, count += tops[i][lane] > 0;
     for (Index first = 0; first < count; first += W) {
       const Index lanes = std::min<Index>(W, count - first);
       const auto gather = [&](const auto* column, Index shift) {

@@ -55,7 +55,7 @@ template <class T>
 MatrixXcd Samples<T>::project(const std::vector<Probe>& probes) {
   probes_.prepare(probes);
   const Index each = kSlopes * Index(probes.size()), count = chunks();
-  parts_.resize(antennas_ * count * each);
+  if (Index(parts_.size()) < antennas_ * count * each) parts_.resize(antennas_ * count * each);
   for (Signal<T>& work : work_)
     if (Index(work.size()) < probes_.sums() * kChunk) work.resize(probes_.sums() * kChunk);
   for_chunks(probes_.sums() + waiting_.size(), [&](Index k, Index first, Index end, Index member) {
@@ -64,11 +64,15 @@ MatrixXcd Samples<T>::project(const std::vector<Probe>& probes) {
     probes_.finish(work, first, end, &parts_[(k * count + first / kChunk) * each]);
   });
   waiting_.clear();
-  MatrixXcd products = MatrixXcd::Zero(antennas_, each);
-  const Complex* part = parts_.data();
+  MatrixXcd products(antennas_, each);
   for (Index k = 0; k < antennas_; ++k)
-    for (Index chunk = 0; chunk < count; ++chunk)
-      for (Index i = 0; i < each; ++i) products(k, i) += *part++;
+    for (size_t t = 0; t < probes.size(); ++t)
+      for (int i = 0; i < (probes[t].slopes ? kSlopes : kDoppler); ++i) {
+        const Complex* part = &parts_[k * count * each + t * kSlopes + i];
+        Complex sum = part[0];
+        for (Index chunk = 1; chunk < count; ++chunk) sum += part[chunk * each];
+        products(k, t * kSlopes + i) = sum;
+      }
   return products;
 }
 

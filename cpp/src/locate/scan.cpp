@@ -149,6 +149,9 @@ void Scan::measure_modes() {
   }
   rest_ = 1 - overlap_.colwise().sum().transpose().array();
   if (clutter_.notch()) off_notch_ = 1 - overlap_.row(0).transpose().array();
+  scales_ = (rest_ * float(aperture_.count)).inverse();
+  for (Index c = 0; c < grid.columns; ++c)
+    if (in_notch(c)) scales_[c] = 0;
   // Deep in the clutter that difference has lost its digits.
   for (Index c = 0; c < grid.columns && clutter_.spread(); ++c) {
     if (rest_[c] > 1e-2f) continue;
@@ -195,12 +198,14 @@ void Scan::transform_block(Index block, C* column, P* sum) {
   std::fill_n(sum, length, P::all(0));
   for (Index k = 0; k < antennas_; ++k)
     slow_.add_power(profile(block, k), aperture_.used, column, sum);
-  const P count = P::all(float(aperture_.count));
-  for (Index c = 0; c < length; ++c) {
+  for (Index c = 0; c < length && !clutter_.spread(); ++c)
+    power.pack(block, c) = sum[slow_.place(c)] * P::all(scales_[c]);
+  for (Index c = 0; c < length && clutter_.spread(); ++c) {
     P share = P::all(rest_[c]);
     for (Index j = 0; j < modes; ++j)
       share = share + passes_[block * modes + j] * P::all(overlap_(j, c));
-    power.pack(block, c) = in_notch(c) ? P::all(0) : sum[slow_.place(c)] / (share * count);
+    power.pack(block, c) =
+        in_notch(c) ? P::all(0) : sum[slow_.place(c)] / (share * P::all(float(aperture_.count)));
   }
 }
 

@@ -119,11 +119,17 @@ void Search::put_off(std::vector<uint8_t> needed) {
   std::fill(later_.begin(), later_.end(), 0);
   // No peak is higher than the energy of its row, unless a filter has weighted that.
   if (aperture_.gated() || filters()) return;
+  std::vector<uint8_t> loud(needed.size());
   const double for_peaks = puts_off_ ? kQuietRow * scan.energy(loudest_) : 0;
   const double for_whitening = whitenings_ ? harmless() * double(antennas_) * background.usual : 0;
   for (Index row = 0; row < scan.grid.rows; ++row)
-    if (wanted_[row] && scan.energy(row) >= std::max(for_peaks, for_whitening))
-      want({0, scan.grid.range(double(row))}, needed);
+    loud[row] = wanted_[row] && scan.energy(row) >= std::max(for_peaks, for_whitening);
+  for (Index row = 0; row < scan.grid.rows; ++row) {
+    const bool edge =
+        !loud[wrapped(row - 1, scan.grid.rows)] || !loud[wrapped(row + 1, scan.grid.rows)];
+    needed[row] |= loud[row];
+    if (loud[row] && edge) want({0, scan.grid.range(double(row))}, needed);
+  }
   for (Index row = 0; row < scan.grid.rows; ++row) {
     later_[row] = wanted_[row] && !needed[row], wanted_[row] &= needed[row];
     put_off_for_peaks_ |= later_[row] && scan.energy(row) >= for_whitening;

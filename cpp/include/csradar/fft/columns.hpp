@@ -36,12 +36,12 @@ class Padded {
  public:
   explicit Padded(Index used) : half_(used) {
     for (Index n = 0; n < used; ++n) shifts_.push_back(root<T>(n, length()));
+    for (Index f = 0; f < length(); ++f)
+      places_.push_back(uint32_t(f % 2 * half_.length() + half_.place(f / 2)));
   }
 
   Index length() const { return 2 * half_.length(); }
-  Index place(Index frequency) const {
-    return frequency % 2 * half_.length() + half_.place(frequency / 2);
-  }
+  Index place(Index frequency) const { return places_[frequency]; }
 
   // The column holds length() packs, of which the first `used` are given.
   void forward(C* column) const {
@@ -70,6 +70,7 @@ class Padded {
  private:
   Columns<T> half_;
   std::vector<std::complex<T>> shifts_;
+  std::vector<uint32_t> places_;
 };
 
 }  // namespace csradar::fft

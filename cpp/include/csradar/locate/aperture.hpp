@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "csradar/locate/phase.hpp"
+#include "csradar/locate/storage.hpp"
 
 namespace csradar::locate {
 
@@ -40,6 +41,7 @@ struct Aperture {
   // Sample j pairs with sample `samples - 1 - j`. For each pair: the second's time from the middle,
   // and how many samples the two are.
   Reals<double> pair_times, pair_sizes;
+  mutable Spares<ComplexWide> spares;  // of atoms
 
   // `valid` is chirps x samples, or null for all.
   Aperture(const bool* valid, Index chirps, Index samples, Sampling sampling);

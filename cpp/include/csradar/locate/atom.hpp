@@ -27,22 +27,25 @@ class Atom {
  public:
   Atom(const Aperture& aperture, const Path& path);
 
+  ~Atom() { spares_.give(std::move(values_)); }
+
   const Path path;
 
   // In the middle of each used chirp.
-  const ComplexWide* slow() const { return values_.data(); }
+  const ComplexWide* slow() const { return &values_[0]; }
   // From there to the second sample of each pair, without the walk.
-  const ComplexWide* fast() const { return values_.data() + packs_; }
+  const ComplexWide* fast() const { return slow() + packs_; }
 
   // Makes the first `factors` slow factors under the clutter filter, and under its square root.
   void filter(const Aperture& aperture, const Clutter& clutter, double ratio, int factors);
   double ratio() const { return ratio_; }
-  const ComplexWide* whole(int factor) const { return &filtered_[factor * packs_]; }
+  const ComplexWide* whole(int factor) const { return slow() + wholes_ + factor * packs_; }
   const ComplexWide* half(int factor) const { return whole(factor) + halves_; }
 
  private:
-  Index packs_, halves_ = 0;
-  Signal<double> values_, filtered_;
+  Index packs_, wholes_ = 0, halves_ = 0;
+  Spares<ComplexWide>& spares_;
+  Buffer<ComplexWide> values_;
   double ratio_ = 0;
   int factors_ = 0;
 };
@@ -56,6 +59,11 @@ class Walk {
     value_ = turn(here * Wide::all(aperture.pair_times[0][0]));
     ratio_ = turn(here * Wide::all(-1 / double(aperture.samples)));
   }
+
+  const ComplexWide& ratio() const { return ratio_; }
+
+  // Makes each next() leap by another ratio.
+  void set_ratio(const ComplexWide& ratio) { ratio_ = ratio; }
 
   CSRADAR_INLINE ComplexWide next() {
     const ComplexWide value = value_;

@@ -27,7 +27,7 @@ class Echoes {
     const Aperture& aperture = folding_.aperture;
     Heights& heights = atom.path.walk != 0 ? walking_ : straight_;
     ++heights.size;
-    folding_.narrow(atom.slow(), heights.slow);
+    folding_.append_slow(atom.slow(), heights.slow);
     for (const Complex value : x)
       heights.x.emplace_back(value * (aperture.real() ? 2 * scale : scale));
     if (aperture.gated())
@@ -64,7 +64,7 @@ class Echoes {
  private:
   struct Heights {
     Index size = 0;
-    Signal<T> slow;                  // tones x blocks
+    Buffer<C> slow;                  // tones x blocks
     std::vector<std::complex<T>> x;  // tones x antennas
   };
 
@@ -83,8 +83,8 @@ class Echoes {
   const Folding<T>& folding_;
   Index antennas_;
   Heights straight_, walking_;
-  std::vector<T> fast_;
-  Reals<T> walks_;
+  Buffer<T> fast_;
+  Buffer<P> walks_;
   std::vector<Index> gates_;
 };
 

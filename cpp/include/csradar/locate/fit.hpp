@@ -63,7 +63,7 @@ class Fit {
   }
 
   static void unsettle(Tone& tone) {
-    tone.pending = std::numeric_limits<double>::infinity();
+    tone.pending = kDue;
     tone.restless = 0;
   }
 
@@ -88,6 +88,7 @@ class Fit {
  private:
   // An unfinished step of this much noise adds a tenth to the variance of a position.
   static constexpr double kTolerance = 0.1;
+  static constexpr double kDue = std::numeric_limits<double>::infinity();
   // A crowd is fitted only to keep it from leaking, and this much on each antenna is a tenth of a
   // detection.
   static constexpr double kLoose = 1.5;

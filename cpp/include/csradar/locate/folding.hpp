@@ -32,7 +32,11 @@ class Folding {
       : aperture(aperture),
         pairs(aperture.pairs()),
         length(aperture.gated() ? aperture.samples : 2 * pairs),
-        blocks(packs_for<T>(aperture.slots())) {}
+        blocks(packs_for<T>(aperture.slots())) {
+    for (Index j = 0; j < pairs; ++j)
+      sizes_.push_back(T(get(aperture.pair_sizes, j))),
+          times_.push_back(T(get(aperture.pair_times, j)));
+  }
 
   const Aperture& aperture;
   const Index pairs, length, blocks;
@@ -75,43 +79,44 @@ class Folding {
   }
 
   // Appends a slow factor, one pack for each block.
-  void narrow(const ComplexWide* slow, Signal<T>& out) const {
+  void append_slow(const ComplexWide* slow, Buffer<C>& out) const {
+    C* packs = out.append(blocks);
     for (Index b = 0; b < blocks; ++b)
-      out.push_back(narrowed([&](int part) { return slow[b * kParts + part]; }));
+      fft::unroll<kParts>([&](auto part) { put_part(slow[b * kParts + part], part, packs[b]); });
   }
 
-  // Appends an atom's folded fast part. To project on it, a pair counts for both its samples, and
-  // the `timed` part is that of the time from the middle, over i.
-  enum class Use { kSubtract, kProject, kTimed };
-  void append_fast(const Atom& atom, Use use, std::vector<T>& out) const {
-    const size_t start = out.size();
-    out.resize(start + length);
-    T *even = &out[start], *odd = even + pairs;
-    for (size_t p = 0; p < aperture.pair_times.size(); ++p) {
-      const ComplexWide z =
-          weighted(atom.fast()[p], use, aperture.pair_sizes[p], aperture.pair_times[p]);
-      put_narrow(z.re, even + p * kLanes<double>), put_narrow(z.im, odd + p * kLanes<double>);
-    }
+  // Appends an atom's folded fast part. To project on it, a pair counts for both its samples; and
+  // with `kSlopes` the part times the time from the middle, over i, follows.
+  enum class Use { kSubtract, kProject, kSlopes };
+  void append_fast(const Atom& atom, Use use, Buffer<T>& out) const {
+    T* weights = out.append(use == Use::kSlopes ? 2 * length : length);
+    for (size_t p = 0; p < aperture.pair_times.size(); ++p)
+      put_weights(
+          atom.fast()[p], use, aperture.pair_sizes[p], aperture.pair_times[p], length,
+          [&](Index at, Wide value) { put_narrow(value, weights + at + p * kLanes<double>); });
   }
 
   // The same for an atom that walks, whose fast part differs from lane to lane: a column of real
   // packs for each block.
-  void append_walk(const Atom& atom, Use use, Reals<T>& out) const {
-    const size_t start = out.size();
-    out.resize(start + blocks * length);
+  void append_walk(const Atom& atom, Use use, Buffer<P>& out) const {
+    // Each value is one product of two exact ones, so that its rounding errors do not add up.
+    constexpr int kLeap = 8;
+    P* columns = out.append((use == Use::kSlopes ? 2 : 1) * blocks * length);
     for (Index b = 0; b < blocks; ++b) {
       Walk walks[kParts];
-      for (int part = 0; part < kParts; ++part)
+      C steps[kLeap], base;
+      fft::unroll<kParts>([&](auto part) {
         walks[part] = Walk(aperture, atom.path.range, atom.path.walk, b * kParts + part);
-      P* column = &out[start + b * length];
-      for (Index j = 0; j < pairs; ++j) {
-        const Wide size = Wide::all(get(aperture.pair_sizes, j));
-        const Wide time = Wide::all(get(aperture.pair_times, j));
-        fft::unroll<kParts>([&](auto part) {
-          const ComplexWide z = weighted(walks[part].next(), use, size, time);
-          put_narrow(z.re, &column[j][part * kLanes<double>]);
-          put_narrow(z.im, &column[pairs + j][part * kLanes<double>]);
-        });
+        ComplexWide power = ComplexWide::all(1);
+        for (C& step : steps) put_part(power, part, step), power = power * walks[part].ratio();
+        walks[part].set_ratio(power);
+      });
+      for (Index first = 0; first < pairs; first += kLeap) {
+        fft::unroll<kParts>([&](auto part) { put_part(walks[part].next(), part, base); });
+        for (Index j = first; j < std::min(first + kLeap, pairs); ++j)
+          put_weights(base * steps[j - first], use, P::all(sizes_[j]), P::all(times_[j]),
+                      blocks * length,
+                      [&](Index at, P value) { columns[b * length + j + at] = value; });
       }
     }
   }
@@ -119,20 +124,22 @@ class Folding {
  private:
   static constexpr int kParts = W / kLanes<double>;
 
-  template <class Part>
-  static CSRADAR_INLINE C narrowed(Part part) {
-    C pack;
-    fft::unroll<kParts>([&](auto i) {
-      put_narrow(part(i).re, &pack.re[i * kLanes<double>]),
-          put_narrow(part(i).im, &pack.im[i * kLanes<double>]);
-    });
-    return pack;
+  static CSRADAR_INLINE void put_part(const ComplexWide& z, int part, C& pack) {
+    put_narrow(z.re, &pack.re[part * kLanes<double>]),
+        put_narrow(z.im, &pack.im[part * kLanes<double>]);
   }
 
-  static CSRADAR_INLINE ComplexWide weighted(const ComplexWide& z, Use use, Wide size, Wide time) {
-    if (use == Use::kSubtract) return z;
-    return use == Use::kProject ? z * size : ComplexWide{Wide::all(0) - z.im, z.re} * (size * time);
+  // put(offset, weight) for the even and the odd half, and `timed` further on for those of kSlopes.
+  template <class R, class Put>
+  CSRADAR_INLINE void put_weights(ComplexPack<R> z, Use use, Pack<R> size, Pack<R> time,
+                                  Index timed, Put put) const {
+    if (use != Use::kSubtract) z = z * size;
+    put(0, z.re), put(pairs, z.im);
+    if (use == Use::kSlopes)
+      put(timed, Pack<R>::all(0) - z.im * time), put(timed + pairs, z.re * time);
   }
+
+  std::vector<T> sizes_, times_;
 };
 
 // A sum along a column holds this many weights in the 16 registers of x86-64.

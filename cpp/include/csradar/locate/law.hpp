@@ -19,8 +19,8 @@ class Law {
     const double spread = aperture.slow_var + aperture.fast_var;
     planar_ = area > 1e-12 * spread * spread;
     const double volume = planar_ ? 2 * kPi * std::sqrt(area) : 2 * std::sqrt(kPi * spread);
-    scale_ = std::log(volume) + std::lgamma(n_ + k_ - (planar_ ? 1 : 0.5)) - std::lgamma(n_) -
-             std::lgamma(k_);
+    scale_ =
+        std::log(volume) + log_rise(n_, k_ - (planar_ ? 1 : 0.5)) - (k_ == 1 ? 0 : std::lgamma(k_));
   }
 
   // `ratio` is the power over the noise, averaged over the antennas.
@@ -47,6 +47,14 @@ class Law {
   }
 
  private:
+  // log(Gamma(n + more) / Gamma(n)). Stirling's series is good to 1e-6 from 12 on.
+  static double log_rise(double n, double more) {
+    if (more == 0) return 0;
+    if (n < 12) return std::lgamma(n + more) - std::lgamma(n);
+    return more * (std::log(n) - 1 - 1 / (12 * n * (n + more))) +
+           (n + more - 0.5) * std::log1p(more / n);
+  }
+
   double k_, n_, scale_;
   bool planar_;
 };

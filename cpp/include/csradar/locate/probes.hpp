@@ -28,13 +28,13 @@ class Probes {
     for (const auto [atom, slopes] : probes) {
       const bool walks = atom->path.walk != 0, timed = slopes && !aperture.gated();
       Index& count = walks ? walking_ : straight_;
-      entries_.push_back({Index(slow_.size()), count, Index(atom->path.range), slopes, walks});
+      entries_.push_back({slow_.size(), count, Index(atom->path.range), slopes, walks});
       count += 1 + timed;
-      for (int i = 0; i < (slopes ? kSlowFactors : 1); ++i) folding_.narrow(atom->whole(i), slow_);
-      for (int power = 0; power <= timed && !aperture.gated(); ++power) {
-        const Use use = power ? Use::kTimed : Use::kProject;
-        walks ? folding_.append_walk(*atom, use, walks_) : folding_.append_fast(*atom, use, fast_);
-      }
+      for (int i = 0; i < (slopes ? kSlowFactors : 1); ++i)
+        folding_.append_slow(atom->whole(i), slow_);
+      if (aperture.gated()) continue;
+      const Use use = timed ? Use::kSlopes : Use::kProject;
+      walks ? folding_.append_walk(*atom, use, walks_) : folding_.append_fast(*atom, use, fast_);
     }
   }
 
@@ -66,11 +66,13 @@ class Probes {
       const auto along = [&](int factor, const C* sums) {
         return dot(&slow_[entry.slow + factor * folding_.blocks + first], sums, end - first);
       };
-      std::fill_n(out, kSlopes, 0);
+
       for (int i = 0; i < (entry.slopes ? kSlopes : kDoppler); ++i) {
         if (!kFastPower[i]) {
           out[i] = along(kSlowFactor[i], plain);
-        } else if (!aperture.gated()) {
+        } else if (aperture.gated()) {
+          out[i] = 0;
+        } else {
           const Complex timed = along(kSlowFactor[i], plain + kChunk);
           out[i] = Complex(-timed.imag(), timed.real()) +
                    aperture.middle * out[i == kRange ? kTone : kDoppler];
@@ -108,9 +110,9 @@ class Probes {
   const Folding<T>& folding_;
   std::vector<Entry> entries_;
   Index straight_ = 0, walking_ = 0;
-  Signal<T> slow_;
-  std::vector<T> fast_;
-  Reals<T> walks_;
+  Buffer<C> slow_;
+  Buffer<T> fast_;
+  Buffer<P> walks_;
 };
 
 }  // namespace csradar::locate

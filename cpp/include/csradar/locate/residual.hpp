@@ -15,7 +15,8 @@ class Residual {
  public:
   virtual ~Residual() = default;
   virtual Index antennas() const = 0;
-  // The inner products with each probe: antennas x (kSlopes columns a probe).
+  // The inner products with each probe: antennas x (kSlopes columns a probe, of which one without
+  // slopes sets the first).
   virtual MatrixXcd project(const std::vector<Probe>& probes) = 0;
   // Takes `scale` times the amplitudes x of an atom away. That waits for the next pass over the
   // samples, since passes cost more than arithmetic.

@@ -121,7 +121,7 @@ class Scan {
   std::unique_ptr<C[]> parts_;     // the same in the modes
   Matrix<float> modes_;
   Eigen::MatrixXf overlap_;
-  Eigen::ArrayXf rest_, off_notch_;
+  Eigen::ArrayXf rest_, off_notch_, scales_;
   Reals<float> passes_, energy_, in_modes_;
   std::vector<Signal<float>> scratch_;
   std::vector<Reals<float>> sums_;
