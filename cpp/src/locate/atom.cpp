@@ -18,7 +18,7 @@ Atom::Atom(const Aperture& aperture, const Path& path)
 
 void Atom::filter(const Aperture& aperture, const Clutter& clutter, double ratio, int factors) {
   if (factors <= factors_ && ratio == ratio_) return;
-  factors_ = factors, ratio_ = ratio;
+  factors_ = factors, ratio_ = ratio, version_ = ++aperture.filterings;
   // A notch is its own square root.
   if (clutter.spread() && !halves_) values_.append(halves_ = kSlowFactors * packs_);
   ComplexWide* filtered = &values_[wholes_];

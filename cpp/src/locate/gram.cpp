@@ -1,5 +1,7 @@
 #include "csradar/locate/gram.hpp"
 
+#include "csradar/fft/butterflies.hpp"
+
 namespace csradar::locate {
 
 Moments dirichlet(double bins, double n) {
@@ -32,7 +34,19 @@ Gram::Gram(const Aperture& aperture)
   zero(moments_, 3 * aperture.packs());
   zero(products_, aperture.packs());
   zero(turns_, aperture.pair_times.size());
+  by_slot_.resize(3 * aperture.packs() * kLanes<double>);
   before_.resize(3 * (aperture.samples + 1));
+}
+
+void Gram::fill(Block& block, const Atom& a, int rows, const Atom& b, int columns) {
+  constexpr size_t kMostKnown = 1 << 16;  // a few megabytes
+  const bool kept = aperture_.holes && rows == kDoppler && columns == kDoppler;
+  const uint64_t key = uint64_t(a.version()) << 32 | b.version();
+  if (const auto found = kept ? known_.find(key) : known_.end(); found != known_.end())
+    return void(block(kTone, kTone) = found->second);
+  products(block, {a, a.half(0), rows}, {b, b.half(0), columns});
+  if (known_.size() == kMostKnown) known_.clear();
+  if (kept) known_.emplace(key, block(kTone, kTone));
 }
 
 void Gram::products(Block& block, const Side& left, const Side& right) {
@@ -86,22 +100,25 @@ void Gram::over_runs(const Atom& a, const Atom& b) {
   const Index samples = aperture_.samples, stride = aperture_.packs() * kLanes<double>;
   for (size_t p = 0; p < turns_.size(); ++p)
     turns_[p] = ComplexWide{a.fast()[p].re, Wide::all(0) - a.fast()[p].im} * b.fast()[p];
-  Complex sums[Powers] = {};
-  std::fill_n(before_.begin(), Powers, 0);
-  for (Index n = 0; n < samples; ++n) {
-    Complex z = 2 * n < samples ? std::conj(get(turns_, n)) : get(turns_, samples - 1 - n);
-    for (int p = 0; p < Powers; ++p, z *= aperture_.fast[n])
-      before_[(n + 1) * Powers + p] = sums[p] += z;
-  }
-  Index slot = -1;
-  for (const auto& run : aperture_.runs) {
-    const bool more = std::exchange(slot, run.slot) == run.slot;
-    for (int p = 0; p < Powers; ++p) {
-      sums[p] =
-          (more ? sums[p] : 0) + before_[run.end * Powers + p] - before_[run.first * Powers + p];
-      set(moments_, p * stride + slot, sums[p]);
-    }
-  }
+  Complex sums[Powers] = {}, *before = before_.data();
+  std::fill_n(before, Powers, 0);
+  const auto add = [&](Index n, Complex z) {
+    fft::unroll<Powers>(
+        [&](auto p) { before[(n + 1) * Powers + p] = sums[p] += z, z *= aperture_.fast[n]; });
+  };
+  for (Index n = 0; 2 * n < samples; ++n) add(n, std::conj(get(turns_, n)));
+  for (Index n = (samples + 1) / 2; n < samples; ++n) add(n, get(turns_, samples - 1 - n));
+  // Most chirps have one run or two, in no order that a branch could learn.
+  for (int p = 0; p < Powers; ++p) std::fill_n(&by_slot_[p * stride], aperture_.slots(), 0);
+  for (const auto& run : aperture_.runs)
+    fft::unroll<Powers>([&](auto p) {
+      by_slot_[p * stride + run.slot] +=
+          before[run.end * Powers + p] - before[run.first * Powers + p];
+    });
+  const Complex* sum = by_slot_.data();
+  for (Index p = 0; p < Powers * aperture_.packs(); ++p)
+    for (int lane = 0; lane < kLanes<double>; ++lane, ++sum)
+      moments_[p].re[lane] = sum->real(), moments_[p].im[lane] = sum->imag();
 }
 
 template <int Powers>

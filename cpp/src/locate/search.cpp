@@ -100,7 +100,8 @@ void Search::look() {
   for (const Path& path : std::exchange(fit.moved, {})) want(path, needed);
   for (size_t row = 0; row < needed.size(); ++row) wanted_[row] |= needed[row];
   pulse_.beat(scan.grid.rows * scan.grid.columns * antennas_);
-  for (const auto& [path, energy] : std::exchange(fit.changes, {})) staleness_.note(path, energy);
+  measured_ &= fit.changes.empty();
+  take_note();
   staleness_.spread();
   if (filters()) staleness_.all();  // the filter changes from round to round
   std::vector<uint8_t> stale(wanted_.size());
@@ -113,6 +114,10 @@ void Search::look() {
   for (Index row = 0; row < scan.grid.rows; ++row)
     if (stale[row] &= wanted_[row]) staleness_.scanned(row);
   scan.transform_doppler(stale);
+}
+
+void Search::take_note() {
+  for (const auto& [path, energy] : std::exchange(fit.changes, {})) staleness_.note(path, energy);
 }
 
 void Search::put_off(std::vector<uint8_t> needed) {
@@ -138,7 +143,7 @@ void Search::put_off(std::vector<uint8_t> needed) {
 
 void Search::measure(const std::vector<uint8_t>& kept) {
   fit.remove_mean();
-  scan.transform_range(residual_, kept);
+  if (!std::exchange(measured_, false)) scan.transform_range(residual_, kept);
   std::vector<double> doubtful(fit.tones.size());
   // Until the search has settled, the level is too high to tell which tones only the prior keeps.
   for (size_t t = 0; t < doubtful.size() && admit_.size > 1 && converged; ++t)
@@ -396,6 +401,7 @@ void Search::review_slopes() {
 
 void Search::whiten() {
   want_all();
+  take_note();
   while (whitenings_) {
     measure(wanted_);
     const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_);
@@ -408,8 +414,8 @@ void Search::whiten() {
       mix(*whitening);
       continue;
     }
-    whitenings_ = 0;
-    // A covariance whose squared entries pass the identity's by this factor is plainly shared.
+    whitenings_ = 0, measured_ = !filters();  // A covariance whose squared entries pass the
+                                              // identity's by this factor is plainly shared.
     constexpr double kShared = 1.1;
     const bool shared = sharing.covariance.squaredNorm() > kShared * double(antennas_);
     const double all =
@@ -426,8 +432,13 @@ void Search::mix(const Whitening& whitening) {
   fit.mean = fit.mean.lazyProduct(white.transpose()).eval();
   background.most_dof = std::min(background.most_dof, whitening.dof);
   for (Tone& tone : fit.tones) {
+    const double before = tone.x.squaredNorm();
     tone.x = white.lazyProduct(tone.x).eval();
-    Fit::unsettle(tone);
+    // The best amplitudes stay the best, but the best position does not.
+    if (tone.pinned && before > 0)
+      tone.gain *= tone.x.squaredNorm() / before;
+    else
+      Fit::unsettle(tone);
   }
   fit.dropped.clear();
   fit.remove_mean();

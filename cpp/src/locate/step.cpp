@@ -53,11 +53,13 @@ void Step::take() {
     step_ /= 2, position_gain /= 2;
     move = linear_move();
   }
+
   VectorXcd change;
   for (size_t t = 0; t < group_.size(); ++t) {
     Tone& tone = *group_[t];
     change = stride * (move.x.col(t) - tone.x);
     const bool moves = move.atoms[t] != atoms_[t];
+
     if (moves && !tone.x.isZero(0)) residual_.subtract(*atoms_[t], tone.x, -1);
     tone.x += change;
     tone.last_atom = move.atoms[t], tone.path = move.atoms[t]->path;
@@ -90,18 +92,22 @@ Step::Move Step::linear_move() const {
 
 bool Step::verify(Move& move) {
   std::vector<Probe> probes;
-  for (const auto& atom : move.atoms) {
-    atom->filter(aperture_, setting_.clutter, setting_.clutter_ratio, 1);
-    probes.push_back({atom.get(), false});
+  for (size_t t = 0; t < atoms_.size(); ++t) {
+    if (move.atoms[t] == atoms_[t]) continue;
+    move.atoms[t]->filter(aperture_, setting_.clutter, setting_.clutter_ratio, 1);
+    probes.push_back({move.atoms[t].get(), false});
   }
-  const MatrixXcd sums = residual_.project(probes);
+  const MatrixXcd sums = probes.empty() ? MatrixXcd() : residual_.project(probes);
   const Index tones = Index(group_.size());
   MatrixXcd fresh(tones, tones), pull(pull_.rows(), tones), old(pull_.rows(), tones);
   for (Index t = 0; t < tones; ++t) old.col(t) = group_[t]->x;
-  for (Index t = 0; t < tones; ++t) {
+  for (Index t = 0, moved = 0; t < tones; ++t) {
     const Atom& atom = *move.atoms[t];
     const bool stays = move.atoms[t] == atoms_[t];
-    pull.col(t) = sums.col(t * kSlopes);
+    if (stays)
+      pull.col(t) = pull_.col(t);
+    else
+      pull.col(t) = sums.col(moved++ * kSlopes);
     for (Index s = 0; s < tones; ++s) {
       const Complex before = stays ? gram_(t, s) : products_.overlap(atom, *atoms_[s]);
       pull.col(t) += old.col(s) * before;

@@ -41,7 +41,9 @@ struct Aperture {
   // Sample j pairs with sample `samples - 1 - j`. For each pair: the second's time from the middle,
   // and how many samples the two are.
   Reals<double> pair_times, pair_sizes;
-  mutable Spares<ComplexWide> spares;  // of atoms
+  // For its atoms, which one thread makes.
+  mutable Spares<ComplexWide> spares;
+  mutable uint32_t filterings = 0;
 
   // `valid` is chirps x samples, or null for all.
   Aperture(const bool* valid, Index chirps, Index samples, Sampling sampling);

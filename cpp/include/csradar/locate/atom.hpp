@@ -39,6 +39,8 @@ class Atom {
   // Makes the first `factors` slow factors under the clutter filter, and under its square root.
   void filter(const Aperture& aperture, const Clutter& clutter, double ratio, int factors);
   double ratio() const { return ratio_; }
+  // Tells the filtered atoms of an aperture apart.
+  uint32_t version() const { return version_; }
   const ComplexWide* whole(int factor) const { return slow() + wholes_ + factor * packs_; }
   const ComplexWide* half(int factor) const { return whole(factor) + halves_; }
 
@@ -48,6 +50,7 @@ class Atom {
   Buffer<ComplexWide> values_;
   double ratio_ = 0;
   int factors_ = 0;
+  uint32_t version_ = 0;
 };
 
 // exp(2 pi i (range + walk s) t) for one pack of slots, at the time t of each pair in turn.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "csradar/locate/folding.hpp"
+#include "csradar/locate/sums.hpp"
 
 namespace csradar::locate {
 
@@ -46,11 +47,13 @@ class Echoes {
     for (size_t t = 0; t < gates_.size(); ++t)
       column[gates_[t]] = column[gates_[t]] - height(straight_, t);
     if (folding_.aperture.gated()) return;
-    in_batches(straight_.size, [&](Index first, auto size) {
-      C heights[size];
-      fft::unroll<size>([&](auto i) { heights[i] = height(straight_, first + i); });
-      take<size>(column, length, heights, &fast_[first * length]);
-    });
+    constexpr Index kBatch = 24;  // heights on the stack
+    for (Index first = 0; first < straight_.size; first += kBatch) {
+      C heights[kBatch];
+      const Index count = std::min(kBatch, straight_.size - first);
+      for (Index i = 0; i < count; ++i) heights[i] = height(straight_, first + i);
+      take_away(column, length, &fast_[first * length], count, heights);
+    }
     for (Index t = 0; t < walking_.size; ++t) {
       const C h = height(walking_, t);
       const P* weights = &walks_[(t * blocks + block) * length];
@@ -67,18 +70,6 @@ class Echoes {
     Buffer<C> slow;                  // tones x blocks
     std::vector<std::complex<T>> x;  // tones x antennas
   };
-
-  template <int Size>
-  static CSRADAR_KERNEL void take(C* column, Index length, const C* given, const T* weights) {
-    C heights[Size];
-    fft::unroll<Size>([&](auto i) { heights[i] = given[i]; });
-    for (Index n = 0; n < length; ++n) {
-      read_ahead(column + n);
-      C z = column[n];
-      fft::unroll<Size>([&](auto i) { z = z - heights[i] * P::all(weights[i * length + n]); });
-      column[n] = z;
-    }
-  }
 
   const Folding<T>& folding_;
   Index antennas_;

@@ -6,7 +6,7 @@
 
 #include <cstring>
 
-#include "csradar/fft/passes.hpp"
+#include "csradar/fft/butterflies.hpp"
 #include "csradar/locate/atom.hpp"
 
 namespace csradar::locate {
@@ -141,27 +141,5 @@ class Folding {
 
   std::vector<T> sizes_, times_;
 };
-
-// A sum along a column holds this many weights in the 16 registers of x86-64.
-inline constexpr int kMostAtOnce = 6;
-
-// A processor's own prefetching stops at each page, and a column is a few pages long.
-template <class T>
-CSRADAR_INLINE void read_ahead(const ComplexPack<T>* pack) {
-  constexpr uintptr_t kAhead = 2048;  // bytes; as a number, since the address may be past the end
-  Eigen::internal::prefetch(
-      reinterpret_cast<const float*>(reinterpret_cast<uintptr_t>(pack) + kAhead));
-}
-
-// visit(first, size) for batches that make up `count`, with the size as a constant.
-template <class Visit>
-CSRADAR_INLINE void in_batches(Index count, Visit visit) {
-  Index first = 0;
-  for (; count - first >= kMostAtOnce; first += kMostAtOnce)
-    visit(first, std::integral_constant<int, kMostAtOnce>{});
-  fft::unroll<kMostAtOnce - 1>([&](auto i) {
-    if (count - first == i + 1) visit(first, std::integral_constant<int, i + 1>{});
-  });
-}
 
 }  // namespace csradar::locate

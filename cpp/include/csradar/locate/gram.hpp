@@ -1,6 +1,8 @@
 // Inner products between filtered atoms and their derivatives, exact for any mask.
 #pragma once
 
+#include <unordered_map>
+
 #include "csradar/locate/atom.hpp"
 
 namespace csradar::locate {
@@ -22,9 +24,7 @@ class Gram {
   const bool by_sample;
 
   // The first `rows` of a's slopes against the first `columns` of b's.
-  void fill(Block& block, const Atom& a, int rows, const Atom& b, int columns) {
-    products(block, {a, a.half(0), rows}, {b, b.half(0), columns});
-  }
+  void fill(Block& block, const Atom& a, int rows, const Atom& b, int columns);
 
   // What projecting on all of a's slopes gives for the samples of b.
   void fill_unfiltered(Block& block, const Atom& a, const Atom& b) {
@@ -56,7 +56,9 @@ class Gram {
   const Aperture& aperture_;
   Signal<double> moments_;  // powers x packs of slots
   Signal<double> mask_, turns_, products_;
-  std::vector<Complex> before_;
+  std::vector<Complex> before_, by_slot_;
+  // With holes an overlap is dear, and a crowd asks for the same ones again and again.
+  std::unordered_map<uint64_t, Complex> known_;
 };
 
 }  // namespace csradar::locate

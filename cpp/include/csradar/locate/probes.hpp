@@ -3,6 +3,7 @@
 
 #include "csradar/locate/folding.hpp"
 #include "csradar/locate/residual.hpp"
+#include "csradar/locate/sums.hpp"
 
 namespace csradar::locate {
 
@@ -46,9 +47,7 @@ class Probes {
       for (const Entry& entry : entries_) work[entry.sum * kChunk] = column[entry.gate];
       return;
     }
-    in_batches(straight_, [&](Index first, auto size) {
-      correlate<size>(column, length, &fast_[first * length], work + first * kChunk);
-    });
+    if (straight_) correlate(column, length, &fast_[0], straight_, work, kChunk);
     for (Index i = 0; i < walking_; ++i) {
       const P* weights = &walks_[(i * folding_.blocks + block) * length];
       C even = C::all(0), odd = even;
@@ -87,25 +86,6 @@ class Probes {
     Index slow, sum, gate;
     bool slopes, walks;
   };
-
-  template <int Size>
-  static CSRADAR_KERNEL void correlate(const C* column, Index length, const T* weights, C* out) {
-    // Few weights take two samples at a time, so that their sums do not wait for each other.
-    constexpr int kWays = 2 * Size <= kMostAtOnce ? 2 : 1;
-    C sums[kWays][Size];
-    fft::unroll<Size>([&](auto i) { sums[0][i] = sums[kWays - 1][i] = C::all(0); });
-    for (Index n = 0; n < length; n += kWays)
-      fft::unroll<kWays>([&](auto way) {
-        read_ahead(column + n + way);
-        const C z = column[n + way];
-        fft::unroll<Size>([&](auto i) {
-          sums[way][i] = sums[way][i] + z * P::all(weights[i * length + n + way]);
-        });
-      });
-    fft::unroll<Size>([&](auto i) {
-      out[i * kChunk] = kWays == 1 ? sums[0][i] : sums[0][i] + sums[kWays - 1][i];
-    });
-  }
 
   const Folding<T>& folding_;
   std::vector<Entry> entries_;

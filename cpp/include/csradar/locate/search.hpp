@@ -66,6 +66,8 @@ class Search {
   // Leaves the rows for later that are too quiet for this round, unless they are `needed`.
   void put_off(std::vector<uint8_t> needed);
 
+  void take_note();
+
   bool filters() const { return background.setting({}).clutter.spread(); }
 
   // The covariance of the antennas can be measured once no peak is this far over the noise, which
@@ -157,6 +159,7 @@ class Search {
   int whitenings_;
   Staleness staleness_;
   std::vector<uint8_t> wanted_, later_;
+  bool measured_ = false;  // whether the scan holds all rows of the residual as it is
   bool puts_off_ = true, put_off_for_peaks_ = false;
   std::vector<std::pair<Path, double>> fresh_;  // this round's new tones, and their gains
 };
