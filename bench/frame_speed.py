@@ -1,70 +1,146 @@
-"""`range_doppler` beside SciPy's FFT and CFAR: python bench/frame_speed.py DATA."""
+"""The speed of `range_doppler`: python bench/frame_speed.py DATA [frames|rivals|sizes|command]."""
 
 import argparse
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import csradar as cr
+import rivals
 from fmcw_scenes import SCENES, fft_and_cfar, fmcw_scene, half, measured
 from radar_scenes import noise
+from sizes import cost
+
+RADAR = cr.RadarParameters(
+    carrier_frequency=77e9,
+    chirp_interval=184e-6,
+    slope=60e12,
+    sample_rate=2.5e6,
+    antennas=range(12),
+)
 
 
-def seconds(call, frame, runs):
-    """The median over `runs` masks of half the chirps."""
-    times = []
-    for seed in range(runs + 1):
-        valid, start = half(len(frame), seed), time.perf_counter()
-        call(frame, valid)
-        times.append(time.perf_counter() - start)
-    return float(np.median(times[1:]))
+def seconds(call):
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
 
 
-def ours(frame, valid, threads=1, auto=False, **options):
-    if auto:
-        frame, valid = np.where(valid[:, None, None] | (auto == "all"), frame, np.nan), "auto"
-    return cr.range_doppler(frame, valid=valid, threads=threads, **options)
+def best(call, runs=3):
+    return min(seconds(call) for _ in range(runs))
 
 
-def row(name, frame, runs, **options):
-    frame = frame.astype(np.complex64)
-    one, two = (seconds(partial(ours, threads=n, **options), frame, runs) for n in (1, 2))
-    plain = seconds(fft_and_cfar, frame, runs)
-    print(f"| {name} | {1e3 * one:.0f} | {one / plain:.0f} | {one / two:.2f} | {1 / two:.0f} |")
+def row(name, frame, runs, valid="half", **options):
+    """All calls take turns on each mask, so that a change of the machine's pace cancels."""
+    frame, figures = frame.astype(np.complex64), []
+    for seed in range(runs):
+        mask = half(len(frame), seed)
+        given = np.where(mask[:, None, None], frame, np.nan) if valid == "lost" else frame
+        ours = partial(cr.range_doppler, given, valid=mask if valid == "half" else "auto", **options)
+        one, two = (best(partial(ours, threads=n)) for n in (1, 2))
+        plain = best(partial(fft_and_cfar, frame, mask))
+        figures.append((1e3 * one, one / plain, one / two, 1 / two))
+    print("| {} | {:.0f} | {:.1f} | {:.2f} | {:.0f} |".format(name, *np.median(figures, axis=0)))
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", help="the folder that holds openradar/")
-    parser.add_argument("--runs", type=int, default=9)
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", cr.CsradarWarning)
+def frames(data, runs):
     print("| Frame | ms | Over FFT and CFAR | Gain of two threads | Frames a second on two |")
     print("|---|---:|---:|---:|---:|")
     for antennas in (1, 4, 12):
-        row(f"simulated, {antennas} x 128 x 256", fmcw_scene(SCENES[1], antennas)[0], args.runs)
+        row(f"simulated, {antennas} x 128 x 256", fmcw_scene(SCENES[1], antennas)[0], runs)
     for antennas in (1, 4, 12):
-        row(f"measured, {antennas} x 128 x 128", measured(args.data, antennas), args.runs)
-    radar = cr.RadarParameters(
-        carrier_frequency=77e9,
-        chirp_interval=184e-6,
-        slope=60e12,
-        sample_rate=2.5e6,
-        antennas=range(12),
+        row(f"measured, {antennas} x 128 x 128", measured(data, antennas), runs)
+    row("the same, with bearings", measured(data, 12), runs, radar=RADAR)
+    rng = np.random.default_rng(0)
+    for name, four in ("simulated", fmcw_scene(SCENES[1], 4)[0]), ("measured", measured(data, 4)):
+        chirps, _, samples = four.shape
+        row(f'{name}, 4, `"auto"`, all chirps', four, runs, "auto")
+        row(f'{name}, 4, `"auto"`, half of them lost', four, runs, "lost")
+        hit = (np.arange(samples) - rng.integers(samples, size=(chirps, 1, 1))) % samples < 16
+        bursts = four + hit * 30 * np.std(four) * noise(rng, chirps, 1, samples)
+        row(f'{name}, 4, `"auto"`, a burst in every chirp', bursts, runs, "auto")
+
+
+def others(data, runs):
+    """One antenna, which is what the rivals take."""
+    print("| Frame | `reference.locate` | NOMP | IAA |\n|---|---:|---:|---:|")
+    scenes = {
+        "simulated, 12 targets": fmcw_scene(SCENES[0], 1)[0],
+        "the same, with static returns": fmcw_scene(SCENES[1], 1)[0],
+        "measured": measured(data, 1),
+    }
+    for name, cube in scenes.items():
+        frame, figures = cube[:, 0].astype(np.complex64), []
+        for seed in range(min(runs, 3)):
+            valid = half(len(frame), seed)
+            A = cr.PartialFourier(frame.shape, np.outer(valid, frame[0] == frame[0]), inverse=True)
+            # The reference knows pure tones only, and takes many minutes over a hundred of them.
+            plain = np.nan
+            if cube is next(iter(scenes.values())):
+                plain = seconds(partial(cr.reference.locate, A, frame[valid].ravel(), 1e-4))
+            times = [best(partial(rival, frame, valid), 2) for rival in (rivals.nomp, rivals.iaa)]
+            ours = best(partial(cr.range_doppler, frame, valid=valid, threads=1))
+            figures.append(np.array([plain, *times]) / ours)
+        ratios = ("" if np.isnan(ratio) else f"{ratio:.0f}" for ratio in np.median(figures, axis=0))
+        print(f"| {name} | {' | '.join(ratios)} |")
+
+
+def sizes(data, runs):
+    print("| 4 antennas, no static returns | ms | Times the first row | MiB |\n|---|---:|---:|---:|")
+    changes = {
+        "128 chirps, 256 samples, 12 targets": {},
+        "1,280 chirps": {"chirps": 1280},
+        "2,560 samples": {"samples": 2560},
+        "120 targets": {"count": 120},
+        "1,200 targets": {"count": 1200},
+        "12,000 targets, which is flagged": {"count": 12000},
+    }
+    calls = {}
+    for name, size in changes.items():
+        frame, valid = fmcw_scene(SCENES[0], 4, **size)
+        calls[name] = partial(cr.range_doppler, frame.astype(np.complex64), valid=valid)
+    first = partial(next(iter(calls.values())), threads=1)
+    for name, call in calls.items():
+        pairs = [(best(partial(call, threads=1), 2), best(first)) for _ in range(min(runs, 3))]
+        took, ratio = np.median([(own, own / usual) for own, usual in pairs], axis=0)
+        print(f"| {name} | {1e3 * took:,.0f} | {ratio:.1f} | {cost(call)[1] / 2**20:.0f} |")
+
+
+def command(data, runs):
+    """A capture of 12 antennas. A run of one frame takes the start of Python off the command."""
+    frame, count = fmcw_scene(SCENES[1], 12)[0].astype(np.complex64), 30 * runs
+    valid = half(len(frame))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        np.save(folder / "valid.npy", valid)
+        took = []
+        for length in (1, count + 1):
+            np.save(folder / "capture.npy", np.broadcast_to(frame, (length, *frame.shape)))
+            words = "detect capture.npy --axes frames,chirps,antennas,samples --valid valid.npy"
+            line = [sys.executable, "-m", "csradar", *words.split(), "--csv", f"{length}.csv"]
+            run = partial(subprocess.run, line, cwd=folder, check=True, capture_output=True)
+            took.append(seconds(run))
+    library = sum(seconds(partial(cr.range_doppler, frame, valid=valid)) for _ in range(count))
+    print(
+        f"{count} frames on all cores: {count / (took[1] - took[0]):.0f} a second through the "
+        f"command, {count / library:.0f} through the library"
     )
-    row("the same, with bearings", measured(args.data, 12), args.runs, radar=radar)
-    four, rng = measured(args.data, 4), np.random.default_rng(0)
-    row('measured, 4, `"auto"`, all chirps', four, args.runs, auto="all")
-    row('measured, 4, `"auto"`, half of them lost', four, args.runs, auto=True)
-    hit = (np.arange(128) - rng.integers(128, size=(128, 1, 1))) % 128 < 16
-    bursts = four + hit * 30 * np.std(four) * noise(rng, 128, 1, 128)
-    row('measured, 4, `"auto"`, a burst in every chirp', bursts, args.runs, auto="all")
-    for name, size in {
-        "12 targets": {},
-        "ten times the chirps": {"chirps": 1280},
-        "ten times the samples": {"samples": 2560},
-        "ten times the targets": {"count": 120},
-    }.items():
-        row(f"simulated, 4 x 128 x 256, no clutter: {name}", fmcw_scene(SCENES[0], 4, **size)[0], 3)
+
+
+if __name__ == "__main__":
+    tables = {"frames": frames, "rivals": others, "sizes": sizes, "command": command}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", help="the folder that holds openradar/")
+    parser.add_argument("table", nargs="?", choices=tables)
+    parser.add_argument("--runs", type=int, default=9, help="masks to a figure")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", cr.CsradarWarning)
+    for table in [args.table] if args.table else tables:
+        tables[table](args.data, args.runs)
+        print()

@@ -77,6 +77,7 @@ class Fit:
     full: bool
     converged: bool
     shape: tuple[int, int] = field(kw_only=True)  # chirps and samples
+    count: int = field(kw_only=True)  # of the valid samples
     gated: bool = field(kw_only=True)
     real: bool = field(kw_only=True)
 

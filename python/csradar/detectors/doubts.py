@@ -17,6 +17,11 @@ _AMBIGUOUS = 4.2
 # Any mask has lobes that the weakest targets could be put on; only high ones are worth a word.
 _HIGH_LOBE = 0.6
 
+# Peaks with these p-values lie within 2.5 dB, at about 18 times the noise. One in 100 samples holds
+# a fifth of the noise's energy, and those just under the threshold as much again. Fewer than _MANY
+# may be a few wide returns.
+_MARGINAL, _OVERRUN, _MANY = (1e-10, 1e-5), 0.01, 100
+
 # The gravest first.
 _CAUSES: dict[str, tuple[str, type[Warning]]] = {
     "aliased": (
@@ -53,9 +58,17 @@ def of_fit(fit: Fit, targets: Tones, pfa: Array) -> Doubts:
     return {
         "aliased": everywhere & (fit.alias >= _ALIAS),
         "ambiguous": ambiguous,
-        "dense": fit.by_bin("crowded") | fit.full,
+        "dense": fit.by_bin("crowded") | (fit.full or _overrun(fit)),
         "unsolved": everywhere & (not fit.converged and not fit.full),
     }
+
+
+def _overrun(fit: Fit) -> bool:
+    """Whether so many targets lie at the threshold that those under it make much of the noise."""
+    if len(fit.tones) <= _MANY:
+        return False
+    marginal = (_MARGINAL[0] < fit.tones.p_value) & (fit.tones.p_value < _MARGINAL[1])
+    return bool(np.count_nonzero(marginal) > max(_MANY, _OVERRUN * fit.count))
 
 
 def caveats(doubts: Doubts, noun: str, cure: str) -> list[Caveat]:

@@ -88,7 +88,8 @@ def fit_tones(
         threads=threads if cube.size >= _WORTH_THREADS else 1,
     )
     tones = Tones(**found.pop("tones"))
-    return Fit(tones, **found, shape=(chirps, samples), gated=gated, real=cube.dtype.kind == "f")
+    count, real = int(np.count_nonzero(valid)), cube.dtype.kind == "f"
+    return Fit(tones, **found, shape=(chirps, samples), count=count, gated=gated, real=real)
 
 
 def targets_of(fit: Fit, statics: Tones | None = None) -> tuple[Tones, Array]:

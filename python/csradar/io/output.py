@@ -85,6 +85,8 @@ def whole_file(path: PathLike, mode: str = "w") -> Iterator[IO[Any]]:
 
 def _plain(value: Any) -> Any:
     """`value` in JSON's own types, with None for NaN and infinity."""
+    if type(value) in (float, int, bool):  # nearly all of a long capture's values
+        return value if type(value) is not float or math.isfinite(value) else None
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
