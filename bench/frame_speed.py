@@ -42,7 +42,9 @@ def row(name, frame, runs, valid="half", **options):
     for seed in range(runs):
         mask = half(len(frame), seed)
         given = np.where(mask[:, None, None], frame, np.nan) if valid == "lost" else frame
-        ours = partial(cr.range_doppler, given, valid=mask if valid == "half" else "auto", **options)
+        ours = partial(
+            cr.range_doppler, given, valid=mask if valid == "half" else "auto", **options
+        )
         one, two = (best(partial(ours, threads=n)) for n in (1, 2))
         plain = best(partial(fft_and_cfar, frame, mask))
         figures.append((1e3 * one, one / plain, one / two, 1 / two))
@@ -92,7 +94,9 @@ def others(data, runs):
 
 
 def sizes(data, runs):
-    print("| 4 antennas, no static returns | ms | Times the first row | MiB |\n|---|---:|---:|---:|")
+    print(
+        "| 4 antennas, no static returns | ms | Times the first row | MiB |\n|---|---:|---:|---:|"
+    )
     changes = {
         "128 chirps, 256 samples, 12 targets": {},
         "1,280 chirps": {"chirps": 1280},

@@ -3,15 +3,32 @@
 
 #include "common.hpp"
 #include "csradar/locate/cube.hpp"
+#include "csradar/locate/terms.hpp"
 #include "csradar/targets/target.hpp"
 
 namespace csradar::bindings {
+
+// `valid` is chirps x samples.
+inline locate::Aperture aperture_of(const Array<bool>& valid, bool gated, bool real) {
+  using locate::Sampling;
+  require(std::memchr(valid.data(), 1, valid.size()), "valid");
+  require(!(real && gated) && (gated || valid.shape(1) > 1), "gated");
+  return {valid.data(), valid.shape(0), valid.shape(1),
+          gated  ? Sampling::kGated
+          : real ? Sampling::kReal
+                 : Sampling::kComplex};
+}
+
+inline locate::PerCell per_cell(const Array<double>& values, Index cells, const char* name) {
+  require(values.size() == 1 || values.size() == cells, name);
+  return {values.data(), values.size()};
+}
 
 // A checked array of chirps x antennas x samples.
 class Frame {
  public:
   Frame(const py::array& frame, const Array<bool>& valid, double unit, bool gated)
-      : aperture(aperture_of(frame, valid, gated)),
+      : aperture(checked(frame, valid, gated)),
         antennas(frame.shape(1)),
         values_(frame.data()),
         single_(frame.itemsize() == (aperture.real() ? 4 : 8)),
@@ -39,9 +56,7 @@ class Frame {
   }
 
  private:
-  static locate::Aperture aperture_of(const py::array& frame, const Array<bool>& valid,
-                                      bool gated) {
-    using locate::Sampling;
+  static locate::Aperture checked(const py::array& frame, const Array<bool>& valid, bool gated) {
     const bool real = Array<float>::check_(frame) || Array<double>::check_(frame);
     require(
         real || Array<std::complex<float>>::check_(frame) || Array<locate::Complex>::check_(frame),
@@ -49,12 +64,7 @@ class Frame {
     require(frame.ndim() == 3 && frame.size() > 0, "frame");
     const Index chirps = frame.shape(0), samples = frame.shape(2);
     require(valid.ndim() == 2 && valid.shape(0) == chirps && valid.shape(1) == samples, "valid");
-    require(std::memchr(valid.data(), 1, valid.size()), "valid");
-    require(!(real && gated) && (gated || samples > 1), "gated");
-    return {valid.data(), chirps, samples,
-            gated  ? Sampling::kGated
-            : real ? Sampling::kReal
-                   : Sampling::kComplex};
+    return aperture_of(valid, gated, real);
   }
 
   const void* values_;

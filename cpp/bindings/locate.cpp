@@ -33,11 +33,6 @@ py::dict rows_of(const Findings& found) {
                   "crowded"_a = gather(found.crowded, [](uint8_t flag) { return flag > 0; }));
 }
 
-PerCell per_cell(const Array<double>& values, Index cells, const char* name) {
-  require(values.size() == 1 || values.size() == cells, name);
-  return {values.data(), values.size()};
-}
-
 py::dict locate_one(const py::array& values, const Array<bool>& valid, double unit, bool gated,
                     bool by_range, std::optional<double> noise_var, const Array<Complex>& modes,
                     const Array<double>& strengths, double clutter_dof,

@@ -1,4 +1,5 @@
 import numpy as np
+from scipy import ndimage
 
 import csradar as cr
 
@@ -6,9 +7,20 @@ RADAR = cr.RadarParameters(
     carrier_frequency=77.42e9, chirp_interval=184e-6, slope=60e12, sample_rate=2.5e6
 )
 
-# In both recordings and in SCENE, nothing moves faster than 20 bins.
-CLEAR = np.abs(np.arange(128) - 64) > 20
 SCENE = [(20.3, 5.5, 55), (50.0, -10.2, 45), (80.5, 0.0, 55), (100.2, -3.4, 25)]
+_ROW, _COLUMN = np.ogrid[:128, -64:64]
+# The cells that each target lies between.
+SCENE_CELLS = np.any([(abs(_ROW - r) < 1) & (abs(_COLUMN - d) < 1) for r, d, _ in SCENE], axis=0)
+
+
+def cells_of_returns(frame):
+    """Where a recording holds something: by a tapered FFT of all its chirps, with a margin."""
+    taper = np.outer(np.hanning(128), np.hanning(128))[:, None]
+    power = (abs(np.fft.fft2(frame.reshape(128, -1, 128) * taper, axes=(0, 2))) ** 2).mean(axis=1)
+    power = ndimage.uniform_filter(np.fft.fftshift(power.T, axes=1), 3, mode="wrap")
+    deviation = (4 * frame.size / 128**2) ** -0.5  # nine tapered cells are worth four
+    floor = np.median(power, axis=1, keepdims=True)
+    return ndimage.binary_dilation(power > (1 + 5 * deviation) * floor)
 
 
 def noise(rng, *shape):
@@ -33,6 +45,6 @@ def reports(result, range_bin, doppler_bin, within=1.0):
     return bool(((abs(targets.range_bin - range_bin) <= within) & (abs(along) <= within)).any())
 
 
-def rate_ratio(results, pfa):
-    """Observed over requested pfa in the clear cells."""
-    return np.mean([result.p_values[:, CLEAR] < pfa for result in results]) / pfa
+def rate_ratio(results, pfa, returns):
+    """Observed over requested pfa in all cells but those of the `returns`."""
+    return np.mean([result.p_values[~returns] < pfa for result in results]) / pfa

@@ -8,7 +8,16 @@ import pytest
 
 import csradar as cr
 from csradar.experiments.fmcw import cfar, simulate
-from radar.helpers import RADAR, SCENE, half, noise, rate_ratio, reports
+from radar.helpers import (
+    RADAR,
+    SCENE,
+    SCENE_CELLS,
+    cells_of_returns,
+    half,
+    noise,
+    rate_ratio,
+    reports,
+)
 
 
 def window(length):
@@ -83,7 +92,7 @@ def test_a_frame_cut_short_keeps_its_targets_and_its_rate():
         assert len(result.targets) == len(SCENE)
         assert all(reports(result, r, d, 0.6) for r, d, _ in SCENE)
         assert result.detected[50, 64 - 10]
-    assert 0.7 < rate_ratio(results, 1e-2) < 1.3
+    assert 0.7 < rate_ratio(results, 1e-2, SCENE_CELLS) < 1.3
 
 
 def test_a_cell_can_have_its_own_pfa():
@@ -135,8 +144,10 @@ def test_measured_movers_from_half_the_chirps(one_antenna, eight_antennas, seed)
 def test_measured_frames_hold_pfa(one_antenna, eight_antennas):
     for frame, count in ((one_antenna, 40), (eight_antennas, 12)):
         results = [cr.range_doppler(frame, valid=half(seed)) for seed in range(count)]
-        assert 0.5 < rate_ratio(results, 1e-2) < 1.5
-        assert 0.5 < rate_ratio(results, 1e-3) < 1.5
+        returns = cells_of_returns(frame)
+        assert returns.mean() < 1 / 8
+        assert 0.5 < rate_ratio(results, 1e-2, returns) < 1.5
+        assert 0.5 < rate_ratio(results, 1e-3, returns) < 1.5
 
 
 def test_a_weak_target_beside_strong_measured_returns(one_antenna):

@@ -146,6 +146,16 @@ def test_a_frame_with_too_many_targets_is_flagged():
         assert not cr.range_doppler(frame.astype(np.complex64)).reliable.any()
 
 
+@pytest.mark.parametrize(("count", "antennas"), [(3000, 1), (6000, 4)])
+def test_targets_that_crowd_the_threshold_are_flagged(count, antennas):
+    """Too many to fit, they pass for noise, and no limit on the tones is reached."""
+    rng = np.random.default_rng(12)
+    valid = some(rng)
+    frame = scene(rng, scatter(rng, count, 15, 55), valid, antennas=antennas)
+    with pytest.warns(cr.NotSparseWarning):
+        assert not cr.range_doppler(frame.astype(np.complex64), valid=valid).reliable.any()
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_clean_gates_of_unequal_power_stay_whole(seed):
     rng, shape = np.random.default_rng(seed), (128, 3 + seed % 2 * 5)

@@ -8,7 +8,16 @@ import pytest
 import csradar as cr
 from csradar.experiments.fmcw import simulate
 from csradar.radar import chain
-from radar.helpers import SCENE, half, noise, rate_ratio, reports, runs
+from radar.helpers import (
+    SCENE,
+    SCENE_CELLS,
+    cells_of_returns,
+    half,
+    noise,
+    rate_ratio,
+    reports,
+    runs,
+)
 
 
 @pytest.fixture(scope="module", params=[0.2, 1])
@@ -27,14 +36,14 @@ def test_the_weakest_mover_is_found_under_bursts(under_bursts):
     assert all(reports(result, 49, -4) for _, result in under_bursts)
 
 
-def test_bursts_on_a_measured_frame(under_bursts):
-    results = []
+def test_bursts_on_a_measured_frame(under_bursts, one_antenna):
+    results, returns = [], cells_of_returns(one_antenna)
     for hit, result in under_bursts:
         assert not result.valid[hit].any()
         assert sum(result.left_out.values()) == np.count_nonzero(~result.valid) < 1.5 * hit.sum()
         results.append(result)
-    assert 0.5 < rate_ratio(results, 1e-2) < 2
-    assert rate_ratio(results, 1e-3) < 2  # 11 cells of the one recording: no lower bound
+    assert 0.5 < rate_ratio(results, 1e-2, returns) < 2
+    assert rate_ratio(results, 1e-3, returns) < 2  # 15 cells of one recording: no lower bound
 
 
 @pytest.fixture
@@ -118,8 +127,8 @@ def test_pfa_holds_when_every_chirp_has_bad_samples(kind):
         frame = np.where(valid, simulate(SCENE, seed=rng), np.nan)
         results.append(cr.range_doppler(frame, 1e-8, valid))
         assert len(results[-1].targets) == len(SCENE)
-    assert 0.7 < rate_ratio(results, 1e-2) < 1.3
-    assert 0.5 < rate_ratio(results, 1e-3) < 1.5  # 220 are expected, in clumps
+    assert 0.7 < rate_ratio(results, 1e-2, SCENE_CELLS) < 1.3
+    assert 0.5 < rate_ratio(results, 1e-3, SCENE_CELLS) < 1.5  # 330 are expected
 
 
 def test_the_same_run_lost_in_every_chirp_leaves_the_targets_right():

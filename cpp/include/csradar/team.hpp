@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <exception>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -31,8 +32,9 @@ class Team {
 
   Index size() const { return Index(shares_.size()); }
 
-  // task(i, member) for i in [0, count). A task must not throw. Each member starts on the same
-  // share every time, which keeps its data in its own cache, and then helps the others.
+  // task(i, member) for i in [0, count). What a task throws is thrown on once all have ended. Each
+  // member starts on the same share every time, which keeps its data in its own cache, and then
+  // helps the others.
   template <class Task>
   void for_each(Index count, const Task& task) {
     if (size() == 1 || count == 1) {
@@ -49,6 +51,7 @@ class Team {
     work(0);
     for (int idle = 0; left_; idle = std::min(idle + 1, kSpins))
       if (idle == kSpins) std::this_thread::yield();
+    if (failed_.exchange(false)) std::rethrow_exception(error_);
   }
 
  private:
@@ -66,7 +69,11 @@ class Team {
       Share& share = shares_[(member + s) % size()];
       for (Index open = share.open; open > 0; open = share.open) {
         if (!share.open.compare_exchange_weak(open, open - 1)) continue;
-        call_(task_, share.end - open, member);
+        try {
+          call_(task_, share.end - open, member);
+        } catch (...) {
+          if (!failed_.exchange(true)) error_ = std::current_exception();
+        }
         ++finished;
       }
     }
@@ -79,6 +86,8 @@ class Team {
   void (*call_)(const void*, Index, Index) = nullptr;
   alignas(64) std::atomic<Index> left_{0};
   alignas(64) std::atomic<bool> done_{false};
+  std::atomic<bool> failed_{false};
+  std::exception_ptr error_;
   std::vector<std::thread> helpers_;
 };
 

@@ -4,7 +4,7 @@
 
 namespace csradar::locate {
 
-double channels_of(const MatrixXcd& covariance, double samples) {
+double channels_of(Eigen::Ref<const MatrixXcd> covariance, double samples) {
   const double k = double(covariance.rows()), mean = covariance.trace().real() / k;
   if (!(mean > 0)) return k;
   const double squared = (covariance.squaredNorm() / (mean * mean) - k) / (k * (k - 1));
@@ -20,17 +20,18 @@ double channels_of(const MatrixXcd& covariance, double samples) {
 Sharing measure_sharing(const Aperture& aperture, const Scan& scan, const Background& background,
                         Index antennas) {
   const Index rows = scan.grid.rows;
-  std::vector<MatrixXcd> each(rows, MatrixXcd(antennas, antennas));
+  MatrixXcd all(antennas, antennas * rows);
+  const auto each = [&](Index row) { return all.middleCols(row * antennas, antennas); };
   scan.covariances([&](Index row, Index k, Index l, Complex value) {
-    each[row](k, l) = value, each[row](l, k) = std::conj(value);
+    each(row)(k, l) = value, each(row)(l, k) = std::conj(value);
   });
   Sharing sharing{MatrixXcd::Zero(antennas, antennas), {}, 0};
   for (Index row = 0; row < rows; ++row) {
     const Level& level = background.noise[row];
     // A row over the floor has a source of its own, and does not speak for the receivers.
-    sharing.covariance += each[row] * (level.floor.power / std::pow(level.best.power, 2));
+    sharing.covariance += each(row) * (level.floor.power / std::pow(level.best.power, 2));
     const double samples = level.own.dof / background.channels[row];
-    sharing.channels.push_back(background.by_range() ? channels_of(each[row], samples)
+    sharing.channels.push_back(background.by_range() ? channels_of(each(row), samples)
                                                      : double(antennas));
     sharing.samples += samples * (background.by_range() ? scan.grid.range_step : 1 / double(rows));
   }

@@ -103,7 +103,10 @@ Test Background::test(const Scan& scan, Index row, Index column, double gain, Wh
   }
   Test test{gain / (antennas_ * level.power), channels[row], std::min(level.dof, most_dof)};
   double doubt = 0;
-  const auto finished = [&] { return test.dof = 1 / (1 / test.dof + doubt), test; };
+  const auto finished = [&] {
+    if (doubt > 0) test.dof = 1 / (1 / test.dof + doubt);
+    return test;
+  };
   if (const double share = scan.clutter_share(row, column); share > 0) {
     const Estimate& other = clutter[row].*which;
     const double white = (1 - share) * level.power;

@@ -1,7 +1,7 @@
 #include "csradar/locate/patches.hpp"
 
 #include "csradar/fft/columns.hpp"
-#include "csradar/locate/picture.hpp"
+#include "csradar/locate/hann.hpp"
 
 namespace csradar::locate {
 namespace {
@@ -42,13 +42,9 @@ class Look {
     zero(profiles_, blocks_ * slots_);
     for (Index group = 0; group < packs_for<float>(slots_); ++group) {
       samples.read(0, group, column.data());
-      if (!aperture.gated()) {
-        for (Index n = 0; n < fast.length(); ++n)
-          column[n] = n < aperture.samples ? column[n] * P::all(float(taper[n])) : C::all(0);
-        fast.forward(column.data());
-      }
+      if (!aperture.gated()) fast.forward_tapered(column.data(), taper.data(), aperture.samples);
       for (Index row = 0; row < rows; ++row) {
-        const C& z = column[aperture.gated() ? row : place(fast, row * step, aperture.samples)];
+        const C& z = column[aperture.gated() ? row : fast.place_near(row * step, aperture.samples)];
         for (Index lane = 0; lane < std::min<Index>(W, slots_ - group * W); ++lane) {
           C& out = profiles_[row / W * slots_ + group * W + lane];
           out.re[row % W] = z.re[lane], out.im[row % W] = z.im[lane];
@@ -84,6 +80,8 @@ class Look {
         for (Index s = 0; s < slots_; ++s) part = part + values[s] * C::all(std::conj(course[s]));
         for (Index s = 0; s < slots_; ++s) values[s] = values[s] - part * C::all(course[s]);
       }
+      // Its own row is left with rounding errors, whose spectrum would mean nothing.
+      for (Index s = 0; s < slots_; ++s) set(profiles_, (row / W * slots_ + s) * W + row % W, {});
       energy = energies();
     }
   }
@@ -100,7 +98,7 @@ class Look {
       slow_.forward(column_.data());
       P total = P::all(0);
       for (Index m = 0; m < chirps; ++m)
-        total = total + (power[m] = column_[place(slow_, m, chirps)].norm());
+        total = total + (power[m] = column_[slow_.place_near(m, chirps)].norm());
       Eigen::internal::pstoreu(&mean[block * W], (total / P::all(float(chirps))).raw);
       for (Index c = 0; c < points; ++c) {
         P sum = P::all(0);
@@ -112,12 +110,6 @@ class Look {
   }
 
  private:
-  // Where a transform that may be a little longer leaves the frequency nearest to a bin.
-  static Index place(const fft::Columns<float>& plan, Index bin, Index bins) {
-    if (plan.length() != bins) bin = nearest(double(bin * plan.length()) / double(bins));
-    return plan.place(wrapped(bin, plan.length()));
-  }
-
   Eigen::ArrayXf energies() const {
     Reals<float> sums(blocks_, P::all(0));
     for (Index s = 0; s < slots_; ++s)

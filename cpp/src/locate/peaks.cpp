@@ -29,24 +29,17 @@ CSRADAR_INLINE bool any_greater(P a, P b) {
   return Eigen::internal::predux_any(Eigen::internal::pcmp_lt(b.raw, a.raw));
 }
 
-}  // namespace
-
-std::vector<Peak> find_peaks(const Aperture& aperture, const Scan& scan,
-                             const std::vector<double>& least, const std::vector<double>& noise) {
+void search_columns(const Aperture& aperture, const Scan& scan, const Reals<float>& lowest,
+                    const std::vector<Index>& blocks, const std::vector<double>& noise, Index part,
+                    const PeakVisit& visit) {
   const Grid& grid = scan.grid;
   const bool across = !aperture.gated();
-  const P never = P::all(std::numeric_limits<float>::infinity());
-  Reals<float> lowest(packs_for<float>(grid.rows), never);
-  for (Index row = grid.zero_row; row < grid.rows - grid.zero_row; ++row)
-    set(lowest, row, float(least[row]));
-  std::vector<Index> blocks;
-  for (size_t block = 0; block < lowest.size(); ++block)
-    if (any_greater(never, lowest[block])) blocks.push_back(Index(block));
-
+  const Index parts = scan.team().size(), begin = grid.columns * part / parts,
+              end = grid.columns * (part + 1) / parts;
   std::vector<Peak> peaks;
   std::vector<Index> rows(lowest.size() * W + W), high(blocks.size());
   Reals<float> tops(blocks.size());
-  for (Index c = 0; c < grid.columns; ++c) {
+  for (Index c = begin; c < end; ++c) {
     const Index before = wrapped(c - 1, grid.columns), after = wrapped(c + 1, grid.columns);
     const float *left = scan.power.column(before), *middle = scan.power.column(c),
                 *right = scan.power.column(after);
@@ -95,8 +88,38 @@ std::vector<Peak> find_peaks(const Aperture& aperture, const Scan& scan,
         peaks.push_back({path, row, c, double(own[i]) * doppler.rise[i] * range.rise[i]});
       }
     }
+    visit(part, peaks);
+    peaks.clear();
   }
-  return peaks;
+}
+
+}  // namespace
+
+void visit_peaks(const Aperture& aperture, const Scan& scan, const std::vector<double>& least,
+                 const std::vector<double>& noise, const PeakVisit& visit) {
+  const Grid& grid = scan.grid;
+  const P never = P::all(std::numeric_limits<float>::infinity());
+  Reals<float> lowest(packs_for<float>(grid.rows), never);
+  for (Index row = grid.zero_row; row < grid.rows - grid.zero_row; ++row)
+    set(lowest, row, float(least[row]));
+  std::vector<Index> blocks;
+  for (size_t block = 0; block < lowest.size(); ++block)
+    if (any_greater(never, lowest[block])) blocks.push_back(Index(block));
+
+  scan.team().for_each(scan.team().size(), [&](Index part, Index) {
+    search_columns(aperture, scan, lowest, blocks, noise, part, visit);
+  });
+}
+
+std::vector<Peak> find_peaks(const Aperture& aperture, const Scan& scan,
+                             const std::vector<double>& least, const std::vector<double>& noise) {
+  std::vector<std::vector<Peak>> parts(scan.team().size());
+  visit_peaks(aperture, scan, least, noise, [&](Index part, const std::vector<Peak>& peaks) {
+    parts[part].insert(parts[part].end(), peaks.begin(), peaks.end());
+  });
+  for (size_t part = 1; part < parts.size(); ++part)
+    parts[0].insert(parts[0].end(), parts[part].begin(), parts[part].end());
+  return std::move(parts[0]);
 }
 
 Surroundings surroundings(const Scan& scan, const Path& path, double ranges, double dopplers) {

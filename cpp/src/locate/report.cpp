@@ -9,8 +9,8 @@ std::vector<Record> report(const Aperture& aperture, Search& search, PerCell pfa
   const double antennas = double(search.colour.rows());
   // With real samples the first cell is half as wide, and the last reaches to half the samples.
   const auto width = [&](Index cell) {
-    const Index bin = cell / aperture.chirps, last = aperture.range_bins() - 1;
     if (!aperture.real()) return 1.0;
+    const Index bin = cell / aperture.chirps, last = aperture.range_bins() - 1;
     return (bin == last ? double(aperture.samples) / 2 : double(bin) + 0.5) -
            std::max(double(bin) - 0.5, 0.0);
   };
@@ -26,25 +26,41 @@ std::vector<Record> report(const Aperture& aperture, Search& search, PerCell pfa
     add(tone, test, std::min(search.chance(test) * width(cell_of(aperture, tone.path)), 1.0), true);
   }
 
-  std::vector<std::tuple<Peak, Test, double>> passed;
   std::vector<double> least;
-  std::vector<std::optional<std::pair<Test, Law>>> laws(grid.rows);
   const double lowest = Law(aperture, antennas, kKnown).lowest();
+  // A peak is up to a fifth higher than its point of the grid, on each axis; less, as a rule.
+  constexpr double kOnGrid = 0.8;
   for (const Level& level : background.noise)
-    least.push_back(0.8 * lowest * antennas * level.best.power);
-  for (const Peak& peak : find_peaks(aperture, search.scan, least, background.pedestals())) {
-    const Test test = search.test(peak.path, peak.gain, &Level::best, true);
-    auto& law = laws[peak.row];
-    if (!law || law->first.dof != test.dof || law->first.channels != test.channels)
-      law.emplace(test, Law(aperture, test.channels, test.dof));
-    const Index cell = cell_of(aperture, peak.path);
-    const double chance = law->second.chance(test.ratio);
-    const double p_value = chance < 1 ? std::min(chance * width(cell), 1.0) : 1;
-    if (p_value >= pfa[cell]) {
+    least.push_back(kOnGrid * lowest * antennas * level.best.power);
+  struct alignas(64) Part {
+    std::vector<std::optional<std::pair<Test, Law>>> laws;  // each row's last
+    std::vector<std::tuple<Peak, Test, double>> passed;
+    std::vector<std::pair<Index, double>> cells;
+  };
+  std::vector<Part> parts(search.scan.team().size());
+  visit_peaks(aperture, search.scan, least, background.pedestals(),
+              [&](Index i, const auto& peaks) {
+                Part& part = parts[i];
+                part.laws.resize(grid.rows);
+                for (const Peak& peak : peaks) {
+                  const Test test = search.test(peak.path, peak.gain, &Level::best, true);
+                  auto& law = part.laws[peak.row];
+                  if (!law || law->first.dof != test.dof || law->first.channels != test.channels)
+                    law.emplace(test, Law(aperture, test.channels, test.dof));
+                  const double chance = law->second.chance(test.ratio);
+                  const Index cell = cell_of(aperture, peak.path);
+                  const double p_value = chance < 1 ? std::min(chance * width(cell), 1.0) : 1;
+                  if (p_value < pfa[cell])
+                    part.passed.push_back({peak, test, p_value});
+                  else
+                    part.cells.emplace_back(cell, p_value);
+                }
+              });
+  std::vector<std::tuple<Peak, Test, double>> passed;
+  for (const Part& part : parts) {
+    for (const auto& [cell, p_value] : part.cells)
       p_values[cell] = std::min(p_values[cell], p_value);
-      continue;
-    }
-    passed.push_back({peak, test, p_value});
+    passed.insert(passed.end(), part.passed.begin(), part.passed.end());
   }
   for (size_t i = 0; i < passed.size(); ++i) {
     const auto& [peak, test, p_value] = passed[i];

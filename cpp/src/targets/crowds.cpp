@@ -2,6 +2,8 @@
 
 #include <map>
 
+#include "csradar/locate/hann.hpp"
+
 namespace csradar::targets {
 namespace {
 
@@ -56,9 +58,7 @@ class Picture {
   Hill hill(Index cell, const Member* lead) const {
     const Index row = cell / field_.chirps, column = cell % field_.chirps;
     const auto offset = [&](Index r, Index c) {
-      const double below = std::sqrt(at(row - r, column - c)), peak = std::sqrt(at(row, column));
-      const double above = std::sqrt(at(row + r, column + c));
-      return std::clamp(2 * (above - below) / (below + 2 * peak + above + 1e-300), -0.5, 0.5);
+      return locate::hann_offset(at(row - r, column - c), at(row, column), at(row + r, column + c));
     };
     const bool fixed = field_.gated || (field_.real && (row == 0 || row == field_.bins - 1));
     return {cell, lead, at(row, column),
@@ -77,15 +77,6 @@ class Picture {
   const Field& field_;
   bool blanked_;
 };
-
-// The tapered spectrum of a unit tone that is `offset` bins above the filter.
-Complex response(double offset, Index length) {
-  double x = circular(offset, double(length));
-  if (x == 0) return 1;
-  if (std::abs(x) == 1) x += 1e-9;
-  const auto [half, phase] = locate::turns(x / 2, x / 2 * (1 - 1 / double(length)));
-  return phase * (half.imag() / (locate::kPi * x * (1 - x * x)));
-}
 
 // Gives each hill the one whose target it is part of.
 void find_owners(const Field& field, std::vector<Hill>& hills) {
@@ -142,9 +133,11 @@ Target merge(const Field& field, const Hill& hill, const std::vector<const Targe
   std::fill(target.x.begin(), target.x.end(), 0);
   for (const Member& member : members) {
     const Target& tone = *member.tone;
-    const Complex fast = field.gated ? Complex(tone.range == hill.range)
-                                     : response(tone.range - hill.range, field.samples);
-    const Complex weight = times(fast, response(tone.doppler - hill.doppler, field.chirps));
+    const Complex fast = field.gated
+                             ? Complex(tone.range == hill.range)
+                             : locate::hann_response(tone.range - hill.range, field.samples);
+    const Complex weight =
+        times(fast, locate::hann_response(tone.doppler - hill.doppler, field.chirps));
     for (size_t k = 0; k < tone.x.size(); ++k) target.x[k] += times(weight, tone.x[k]);
   }
   return target;

@@ -3,9 +3,10 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-from csradar._tones import Fit, Tones
+from csradar._tones import Fit
 
 _Array: TypeAlias = NDArray[Any]
+_Listed: TypeAlias = tuple[dict[str, _Array], _Array]  # the fields of Tones, and which are spread
 _Product: TypeAlias = Callable[[_Array], _Array]
 _Solution: TypeAlias = tuple[_Array, _Array, _Array, _Array]  # x, iterations, optimality, converged
 
@@ -115,7 +116,9 @@ def locate(
     strictest: float,
     threads: int,
 ) -> dict[str, Any]: ...
-def targets_of(fit: Fit, statics: Tones | None) -> tuple[dict[str, _Array], _Array]: ...
+def targets_of(fit: Fit) -> _Listed: ...
+def targets_and_statics(fit: Fit, valid: _Array, pfa: _Array) -> tuple[_Listed, _Array]: ...
+def many_statics(frame: _Array, valid: _Array, *, unit: float, gated: bool) -> bool: ...
 def surroundings(fit: Fit) -> _Array: ...
 def patches(
     frame: _Array, valid: _Array, *, unit: float, gated: bool, notch: bool

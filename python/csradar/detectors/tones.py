@@ -92,7 +92,7 @@ def fit_tones(
     return Fit(tones, **found, shape=(chirps, samples), count=count, gated=gated, real=real)
 
 
-def targets_of(fit: Fit, statics: Tones | None = None) -> tuple[Tones, Array]:
+def targets_of(fit: Fit) -> tuple[Tones, Array]:
     """The targets among a fit's tones, and which are wide in Doppler: see `reference.fragments`."""
-    fields, spread = _core.targets_of(fit, statics)
+    fields, spread = _core.targets_of(fit)
     return Tones(**fields), spread

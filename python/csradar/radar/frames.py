@@ -1,7 +1,6 @@
 """The first stage: a frame is checked, and it is settled which of its samples exist."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,15 +39,10 @@ class Frame:
         samples = self.valid.shape[1]
         return int((samples + 1) // 2 if self.real else samples)
 
-    @cached_property
-    def counts(self) -> Array:
-        """How many chirps have each sample."""
-        return np.asarray(self.valid.sum(axis=0, dtype=np.int32))
-
-    @cached_property
+    @property
     def holes(self) -> bool:
         """Whether a chirp in use lacks samples."""
-        return bool(self.counts.min() < len(self.kept))
+        return bool(np.count_nonzero(self.valid) < len(self.kept) * self.valid.shape[1])
 
     def power(self, antennas: slice) -> Array:
         """(chirps, samples): each valid sample's power over the unit's, averaged over antennas."""

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from csradar import _core
 from csradar._hann import hann
 from csradar._results import Array
 from csradar._tones import Fit, Tones, circular
 from csradar.detectors import doubts
 from csradar.detectors.tones import Modes, fit_tones, targets_of
-from csradar.radar import clutter, static, wide
+from csradar.radar import clutter, wide
 from csradar.radar.frames import MIN_CHIRPS, Frame
 
 _BLINDING = 30.0  # over the range bins around it, which its own sidelobes raise: 25 dB or more
@@ -32,11 +33,11 @@ class Scene:
     dof: Array  # the samples behind that
     misfit: Array  # (chirps, samples), on request: the power that the targets leave
 
-    def plus(self, more: Tones, spread: bool) -> "Scene":
-        """With more targets."""
+    def plus(self, more: Tones) -> "Scene":
+        """With more targets, which are wide."""
         if not len(more):
             return self
-        marks = np.concatenate([self.spread, np.full(len(more), spread)])
+        marks = np.concatenate([self.spread, np.ones(len(more), bool)])
         return replace(self, targets=Tones.join(self.targets, more), spread=marks)
 
     def only(self, which: Array) -> "Scene":
@@ -102,7 +103,7 @@ def _with_wide_rows(frame: Frame, options: Options, scene: Scene) -> Scene:
         scene, rows = _beside_lines(frame, options, scene, rows, blinding)
     rows = rows[rows.significant(options.pfa)]
     part = near(scene.targets, rows).any(axis=1) & (scene.spread | (scene.targets.ratio < _POINT))
-    return scene.only(~part).plus(rows, spread=True)
+    return scene.only(~part).plus(rows)
 
 
 def _beside_lines(
@@ -131,7 +132,9 @@ def _beside_lines(
 
 def _together(frame: Frame, options: Options) -> Scene:
     """Search range bins that have the same chirps."""
-    notch = options.remove_static or static.is_dense(frame)
+    notch = options.remove_static or _core.many_statics(
+        frame.cube, frame.valid, unit=frame.unit, gated=frame.gated
+    )
 
     def fit_with(spectrum: clutter.Spectrum | None) -> tuple[Fit, Modes | None]:
         modes = clutter.modes_of(spectrum, frame.used, notch)
@@ -179,16 +182,17 @@ def _together(frame: Frame, options: Options) -> Scene:
     scene = _scene(frame, options, fit, modes, notch)
     over_noise = own.power * (fit.by_bin("clutter") / fit.by_bin("noise"))
     scene = scene.only(~(scene.spread & (over_noise[scene.targets.cell * clutter.FINE] > 1)))
-    return scene.plus(wide.humps(scene.targets[:0], over_noise, fit.shape[0], own.dof), spread=True)
+    return scene.plus(wide.humps(scene.targets[:0], over_noise, fit.shape[0], own.dof))
 
 
 def _scene(frame: Frame, options: Options, fit: Fit, modes: Modes | None, notch: bool) -> Scene:
     """`modes` are those of spread clutter, if there is any."""
-    p_values, fixed = fit.p_values, None
-    if notch:
-        fixed, p_values[:, 0], drift = static.find(frame, fit, options.pfa)
-        fit = replace(fit, tones=fit.tones[~drift])
-    targets, spread = targets_of(fit, fixed)
+    p_values = fit.p_values
+    if notch:  # `reference.statics` tells how static targets are found in the mean chirp
+        (fields, spread), p_values[:, 0] = _core.targets_and_statics(fit, frame.valid, options.pfa)
+        targets = Tones(**fields)
+    else:
+        targets, spread = targets_of(fit)
 
     noise, level = fit.by_bin("noise")[:, None] * fit.gain, fit.by_bin("own") * fit.gain
     variance = np.broadcast_to(fit.picture_noise[:, None], fit.power.shape)
@@ -204,8 +208,7 @@ def _scene(frame: Frame, options: Options, fit: Fit, modes: Modes | None, notch:
     if causes["aliased"].any() and not frame.gated and not frame.valid.any(axis=0).all():
         causes["comb"] = causes["aliased"]
     dof = np.full(len(level), len(frame.kept) / 2)
-    scene = Scene(targets, spread, p_values, fit.power, variance, causes, level, dof, fit.misfit)
-    return scene if fixed is None else scene.plus(fixed, spread=False)
+    return Scene(targets, spread, p_values, fit.power, variance, causes, level, dof, fit.misfit)
 
 
 def _in_parts(frame: Frame, options: Options, runs: list[Array]) -> Scene:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from csradar._hann import offset, response
 from csradar._results import Array
 from csradar._tones import Fit, Tones, circular
+from csradar.reference.lobes import offset, response
 
 DOMINANT = 0.75  # of the power on its hill and around it: a tone in a crowd that is a point
 _PROMINENT, _BESIDE = 12.0, 6  # and its hill is that far over the median of these Doppler bins

@@ -76,4 +76,5 @@ def _without_points(profiles: Array, valid: int) -> Array:
             left[row] = False
         else:
             profiles = profiles - np.outer(course, course.conj() @ profiles)
+            profiles[:, row] = 0
     return profiles

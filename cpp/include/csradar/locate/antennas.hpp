@@ -14,7 +14,7 @@ struct Sharing {
 
 // The antennas that a covariance is worth, if all shared noise is put in one direction: the worst
 // case for its mean squared correlation. What `samples` could show by chance counts as none.
-double channels_of(const MatrixXcd& covariance, double samples);
+double channels_of(Eigen::Ref<const MatrixXcd> covariance, double samples);
 
 Sharing measure_sharing(const Aperture& aperture, const Scan& scan, const Background& background,
                         Index antennas);

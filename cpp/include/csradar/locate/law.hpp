@@ -6,8 +6,22 @@
 
 namespace csradar::locate {
 
-// Degrees of freedom that act as infinitely many, and keep lgamma's digits.
+// Degrees of freedom that act as infinitely many, and keep the law's digits.
 inline constexpr double kKnown = 1e7;
+
+// log(Gamma(n + more) / Gamma(n)), by Stirling's series, which is good to 1e-8 from 12 on. The C
+// library's is slower, and writes to a global.
+inline double log_rise(double n, double more) {
+  if (more == 0) return 0;
+  double below = 1;
+  for (; std::min(n, n + more) < 12; ++n) below *= (n + more) / n;
+  const auto rest = [](double x) { return (1 - 1 / (30 * x * x)) / (12 * x); };
+  return more * (std::log(n) - 1) + (n + more - 0.5) * std::log1p(more / n) + rest(n + more) -
+         rest(n) - (below == 1 ? 0 : std::log(below));
+}
+
+// The chance that noise passes a ratio at one given position: the tail of the F law.
+double cell_chance(double ratio, double channels, double dof);
 
 class Law {
  public:
@@ -19,8 +33,7 @@ class Law {
     const double spread = aperture.slow_var + aperture.fast_var;
     planar_ = area > 1e-12 * spread * spread;
     const double volume = planar_ ? 2 * kPi * std::sqrt(area) : 2 * std::sqrt(kPi * spread);
-    scale_ =
-        std::log(volume) + log_rise(n_, k_ - (planar_ ? 1 : 0.5)) - (k_ == 1 ? 0 : std::lgamma(k_));
+    scale_ = std::log(volume) + log_rise(n_, k_ - (planar_ ? 1 : 0.5)) - log_rise(1, k_ - 1);
   }
 
   // `ratio` is the power over the noise, averaged over the antennas.
@@ -47,14 +60,6 @@ class Law {
   }
 
  private:
-  // log(Gamma(n + more) / Gamma(n)). Stirling's series is good to 1e-6 from 12 on.
-  static double log_rise(double n, double more) {
-    if (more == 0) return 0;
-    if (n < 12) return std::lgamma(n + more) - std::lgamma(n);
-    return more * (std::log(n) - 1 - 1 / (12 * n * (n + more))) +
-           (n + more - 0.5) * std::log1p(more / n);
-  }
-
   double k_, n_, scale_;
   bool planar_;
 };

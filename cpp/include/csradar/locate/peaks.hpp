@@ -1,6 +1,8 @@
 // The local maxima of a scan, between its points.
 #pragma once
 
+#include <functional>
+
 #include "csradar/locate/scan.hpp"
 
 namespace csradar::locate {
@@ -14,6 +16,11 @@ struct Peak {
 // The peaks that pass their row's `least` power. `noise` is their pedestal in each row.
 std::vector<Peak> find_peaks(const Aperture& aperture, const Scan& scan,
                              const std::vector<double>& least, const std::vector<double>& noise);
+
+// The same, in parts that the scan's threads share: visit(part, peaks) for each column in turn.
+using PeakVisit = std::function<void(Index, const std::vector<Peak>&)>;
+void visit_peaks(const Aperture& aperture, const Scan& scan, const std::vector<double>& least,
+                 const std::vector<double>& noise, const PeakVisit& visit);
 
 struct Surroundings {
   double highest = 0, mean = 0;

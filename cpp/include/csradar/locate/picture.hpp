@@ -2,15 +2,10 @@
 // over the share of the samples that exist. With all samples it is the frame's own.
 #pragma once
 
+#include "csradar/locate/hann.hpp"
 #include "csradar/locate/samples.hpp"
 
 namespace csradar::locate {
-
-inline ArrayXd hann(Index length) {
-  return ArrayXd::NullaryExpr(length, [&](Index i) {
-    return std::pow(turn((double(i) + 0.5) / double(2 * length)).imag(), 2);
-  });
-}
 
 struct Taper {
   ArrayXd slow, fast;

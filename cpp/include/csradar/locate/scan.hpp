@@ -49,6 +49,7 @@ class Scan {
   double in_mode(Index row, Index j) const {
     return in_modes_[row / W * clutter_.size() + j][row % W] * unit();
   }
+  Team& team() const { return team_; }
   bool in_notch(Index column) const { return clutter_.notch() && off_notch_[column] < kInNotch; }
 
   // Measures every row, and keeps those that are `wanted` for the steps below.
