@@ -161,7 +161,7 @@ def time_peer(name: str, problem: Problem, goals: list[float]) -> dict[str, list
 
 
 def build(shape: int, seed: int, kind: str) -> Problem:
-    """One frame of the paper's problem, as "fourier", "dense" or "gaussian"."""
+    """One snapshot of the paper's problem, as "fourier", "dense" or "gaussian"."""
     problem = paper_problem(shape, seed=seed, gaussian=kind == "gaussian")
     return replace(problem, stored=problem.matrix) if kind == "dense" else problem
 

@@ -15,7 +15,7 @@ TOL = 1e-6
 
 @dataclass(frozen=True)
 class Problem:
-    """One mask, with samples of shape (frames, M) and weights in the shape of the grid."""
+    """One mask, with samples of shape (snapshots, M) and weights in the shape of the grid."""
 
     rows: Array
     y: Array
@@ -43,15 +43,15 @@ class Problem:
         transform = np.fft.ifft if self.weights.ndim == 1 else np.fft.ifft2
         return transform(filled.reshape(self.weights.shape), norm="ortho").ravel()
 
-    def optimality(self, x: Array, frame: int = 0) -> float:
+    def optimality(self, x: Array, snapshot: int = 0) -> float:
         x, w = x.ravel().astype(complex), self.weights.ravel()
-        g, size = self.adjoint(self.y[frame] - self.forward(x)), np.abs(x)
+        g, size = self.adjoint(self.y[snapshot] - self.forward(x)), np.abs(x)
         pull = w * x / np.where(size > 0, size, 1)
         return float(np.where(size > 0, np.abs(g - pull), np.abs(g) - w).max() / w.mean())
 
 
 def paper_problem(
-    shape: int | tuple[int, int], frames: int = 1, seed: int = 0, gaussian: bool = False
+    shape: int | tuple[int, int], snapshots: int = 1, seed: int = 0, gaussian: bool = False
 ) -> Problem:
     """The paper's prior 1 with weights 0.1 - 0.1 p, at 15 dB, from half the rows."""
     rng, cells = np.random.default_rng(seed), int(np.prod(shape))
@@ -62,7 +62,7 @@ def paper_problem(
     prior = np.where(np.arange(cells) < 0.75 * cells, 0.01, 0.8)
     rows = rng.permutation(cells)[: cells // 2]
     stored = normal(cells // 2, cells) / np.sqrt(cells) if gaussian else None
-    y = 0.1 * normal(frames, cells // 2)
+    y = 0.1 * normal(snapshots, cells // 2)
     problem = Problem(rows, y, (0.1 - 0.1 * prior).reshape(shape), stored)
     for samples in y:
         samples += problem.forward(

@@ -10,10 +10,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 import csradar as cr
-from csradar.experiments.fmcw import simulate
 from problems import paper_problem
 
 
@@ -34,8 +31,8 @@ def cost(call: Callable[..., object]) -> tuple[float, int]:
         return pool.apply(_measure, (call,))
 
 
-def on_paper_problem(function: Callable, cells: int, frames: int = 1) -> Callable[..., object]:
-    problem = paper_problem(cells, frames)
+def on_paper_problem(function: Callable, cells: int, snapshots: int = 1) -> Callable[..., object]:
+    problem = paper_problem(cells, snapshots)
     arguments = {
         cr.weighted_lasso: {"weights": problem.weights},
         cr.dwld: {"weights": problem.weights, "pfa": 1e-4, "noise_var": 0.01},
@@ -48,12 +45,11 @@ def on_paper_problem(function: Callable, cells: int, frames: int = 1) -> Callabl
 def cases(factor: int) -> Iterator[tuple[str, Callable[..., object]]]:
     for function in (cr.dwld, cr.detect):
         name = f"`{function.__name__}`"
-        yield f"{name}, 1,024 frames of 512 cells", on_paper_problem(function, 512, 1024 * factor)
-        yield f"{name}, one frame of 65,536 cells", on_paper_problem(function, 65536 * factor)
-    frame = simulate([(30.2, 8.5, 50)], chirps=128 * factor, samples=256, antennas=4, seed=0)
-    valid = np.random.default_rng(0).random(len(frame)) < 0.5
-    name = "`range_doppler`, 128 chirps x 4 antennas x 256 samples"
-    yield name, partial(cr.range_doppler, frame, valid=valid)
+        yield (
+            f"{name}, 1,024 snapshots of 512 cells",
+            on_paper_problem(function, 512, 1024 * factor),
+        )
+        yield f"{name}, one snapshot of 65,536 cells", on_paper_problem(function, 65536 * factor)
 
 
 def main() -> None:

@@ -32,18 +32,18 @@ reference = cr.reference.weighted_lasso
 
 
 def checked(solver: Callable, problem: Problem, tol: float = TOL, chunk: int = 0) -> Callable:
-    """A call that solves the problem, `chunk` frames at a time, and is known to reach `tol`."""
+    """A call that solves the problem, `chunk` snapshots at a time, and is known to reach `tol`."""
     A = problem.stored
     if A is None:
         A = cr.PartialFourier(problem.weights.shape, problem.rows)
-    frames = len(problem.y)
-    parts = np.split(problem.y, frames // chunk if chunk else 1) if frames > 1 else problem.y
+    snapshots = len(problem.y)
+    parts = np.split(problem.y, snapshots // chunk if chunk else 1) if snapshots > 1 else problem.y
 
     def call() -> list:
         return [solver(A, y, problem.weights, tol=tol) for y in parts]
 
     scenes = np.concatenate([s.x.reshape(-1, problem.weights.size) for s in call()])
-    worst = max(problem.optimality(x, frame) for frame, x in enumerate(scenes))
+    worst = max(problem.optimality(x, snapshot) for snapshot, x in enumerate(scenes))
     # Single precision evaluates its own optimality to a few ulps of the largest cell.
     slack = 4 * np.finfo(scenes.dtype).eps * np.abs(scenes).max() / problem.weights.mean()
     if worst > tol + slack:
@@ -65,7 +65,7 @@ def against(name: str, time: float, own: float) -> Row:
 
 
 def fftw_floor(problem: Problem) -> float:
-    """Restarted FISTA's iterations times two FFTW transforms, for one frame."""
+    """Restarted FISTA's iterations times two FFTW transforms, for one snapshot."""
     import pyfftw
 
     shape = problem.weights.shape
@@ -100,7 +100,7 @@ class Benchmark:
         return against(f"{name} ({best})", settings[best][goal], own)
 
     def single(self) -> Iterator[Row]:
-        """One frame, N = 512"""
+        """One snapshot, N = 512"""
         specifications = [(512, seed, "fourier") for seed in SEEDS]
         problems = [peers.build(*s) for s in specifications]
         solvers = {
@@ -128,7 +128,7 @@ class Benchmark:
         yield against("FFTW floor", float(np.mean([fftw_floor(p) for p in problems])), own)
 
     def batch(self) -> Iterator[Row]:
-        """1,024 frames, N = 512, per frame"""
+        """1,024 snapshots, N = 512, per snapshot"""
         problem = paper_problem(512, 1024)
         single = replace(problem, y=problem.y.astype(np.complex64))
         sample = replace(problem, y=problem.y[:256])
@@ -144,14 +144,14 @@ class Benchmark:
         own, two, plain, whole, loose, narrow = np.divide(race(*calls), 1024)
         yield "csradar", ms(own), ""
         yield "csradar, two threads", ms(two), f"{own / two:.2f} times as fast as one"
-        yield against(f"reference, {chunk} frames at a time", plain, own)
+        yield against(f"reference, {chunk} snapshots at a time", plain, own)
         yield against("reference, all at once", whole, own)
         yield against("FFTW floor", fftw_floor(sample), own)
         yield "csradar, complex128 to 1e-4", ms(loose), ""
         yield "csradar, complex64 to 1e-4", ms(narrow), f"{loose / narrow:.2f} times as fast"
 
     def large(self) -> Iterator[Row]:
-        """One large frame"""
+        """One large snapshot"""
         for shape, name in ((65536, "N = 65,536"), ((256, 256), "256 x 256")):
             problem = paper_problem(shape)
             own, plain = race(checked(ours, problem), checked(reference, problem), rounds=2)
@@ -175,7 +175,7 @@ class Benchmark:
             yield "N = 2^20, peak memory", "", f"{size / 16 / 2**20:.1f} vectors of length N"
 
     def lengths(self) -> Iterator[Row]:
-        """Other lengths, per frame"""
+        """Other lengths, per snapshot"""
         for cells, power in ((500, 512), (1000, 1024), (509, 512)):
             batches = [
                 [checked(ours, paper_problem(n, 16, s)) for s in range(12)] for n in (cells, power)
@@ -201,7 +201,9 @@ def draw(curves: dict[str, np.ndarray], path: str) -> None:
     for name, times in sorted(curves.items(), key=lambda item: -item[1][GOALS.index(TOL)]):
         style = "o-" if name.startswith("csradar") else "s--"
         ax.loglog(GOALS, 1e3 * times, style, label=name, lw=2.5 if name == "csradar" else 1, ms=4)
-    ax.set(xlabel="optimality reached", ylabel="time (ms)", title="One frame, N = 512, one thread")
+    ax.set(
+        xlabel="optimality reached", ylabel="time (ms)", title="One snapshot, N = 512, one thread"
+    )
     ax.invert_xaxis()
     ax.grid(alpha=0.3)
     figure.legend(loc="outside right center")

@@ -24,13 +24,13 @@ def random_fourier(rng, shape, compression=0.5, inverse=False):
     return cr.PartialFourier(shape, rows, inverse)
 
 
-def sparse_problem(seed, shape=64, frames=(), occupied=0.1, amplitude=1.0):
+def sparse_problem(seed, shape=64, batch=(), occupied=0.1, amplitude=1.0):
     """An operator, its explicit matrix, samples with noise_var 0.01, and uneven weights."""
     rng = np.random.default_rng(seed)
     A = random_fourier(rng, shape)
-    size = (*frames, *A.grid)
+    size = (*batch, *A.grid)
     x = amplitude * gaussian(rng, *size) * (rng.random(size) < occupied)
-    y = A @ x + 0.1 * gaussian(rng, *frames, A.shape[0])
+    y = A @ x + 0.1 * gaussian(rng, *batch, A.shape[0])
     return A, dft_rows(shape, A.rows), y, rng.uniform(0.05, 0.15, A.grid)
 
 

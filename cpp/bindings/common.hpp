@@ -20,16 +20,17 @@ inline void require(bool condition, const char* what) {
   if (!condition) throw py::value_error(std::string("csradar core: bad ") + what);
 }
 
-// A 2-D array with a row for each frame, or one row for all.
+// A 2-D array with a row for each snapshot, or one row for all.
 template <class T>
 class Rows {
  public:
-  Rows(const Array<T>& array, Index frames, Index columns, const char* name) : data_(array.data()) {
+  Rows(const Array<T>& array, Index snapshots, Index columns, const char* name)
+      : data_(array.data()) {
     require(array.ndim() == 2 && array.shape(1) == columns, name);
-    require(array.shape(0) == frames || array.shape(0) == 1, name);
+    require(array.shape(0) == snapshots || array.shape(0) == 1, name);
     stride_ = array.shape(0) == 1 ? 0 : columns;
   }
-  const T* operator[](Index frame) const { return data_ + frame * stride_; }
+  const T* operator[](Index snapshot) const { return data_ + snapshot * stride_; }
 
  private:
   const T* data_;
@@ -42,13 +43,13 @@ inline void check_signals() {
   if (PyErr_CheckSignals()) throw py::error_already_set();
 }
 
-// parallel_for over frames, without the GIL and with an ear for Ctrl-C.
+// parallel_for over snapshots, without the GIL and with an ear for Ctrl-C.
 template <class T, class MakeTask>
-void for_frames(const Operator<T>& op, Index frames, Index threads, MakeTask make_task) {
+void for_snapshots(const Operator<T>& op, Index snapshots, Index threads, MakeTask make_task) {
   require(threads > 0, "threads");
   const Interrupt interrupt = check_signals;
   const py::gil_scoped_release released;
-  parallel_for(frames, op.concurrent() ? threads : 1, interrupt, make_task);
+  parallel_for(snapshots, op.concurrent() ? threads : 1, interrupt, make_task);
 }
 
 }  // namespace csradar::bindings

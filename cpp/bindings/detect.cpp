@@ -32,7 +32,7 @@ py::tuple detect_batch(const Operator<T>& op, const Operator<float>& single, dou
 
   const double power_gain = op.gain() * op.gain();
   const detect::Design design(single, diagonal / power_gain, spill / power_gain, sidelobe, aliased);
-  for_frames(op, snapshots, threads, [&] {
+  for_snapshots(op, snapshots, threads, [&] {
     return [&, detector = detect::Detector<T>(op, design)](Index f, Pulse& pulse) mutable {
       const Index at = f * cells;
       const detect::Snapshot<T> snapshot{samples[f], *is_real[f], priors ? (*priors)[f] : nullptr,

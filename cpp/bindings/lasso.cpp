@@ -1,5 +1,5 @@
 #include "common.hpp"
-#include "csradar/frame.hpp"
+#include "csradar/snapshot.hpp"
 
 namespace csradar::bindings {
 namespace {
@@ -14,28 +14,28 @@ Method method_named(const std::string& name) {
 template <class T>
 struct Solves {
   using Complex = std::complex<T>;
-  Index frames, cells;
+  Index snapshots, cells;
   Rows<Complex> y;
   Rows<double> weights;
   std::optional<Rows<Complex>> start;
   Settings settings;
-  Array<Complex> x{{frames, cells}};
-  Array<int64_t> iterations{frames};
-  Array<double> optimality{frames};
-  Array<bool> converged{frames};
+  Array<Complex> x{{snapshots, cells}};
+  Array<int64_t> iterations{snapshots};
+  Array<double> optimality{snapshots};
+  Array<bool> converged{snapshots};
 
   Solves(const Operator<T>& op, const Array<Complex>& samples, const Array<double>& w,
          const std::optional<Array<Complex>>& x0, const std::string& method,
          std::optional<double> tol, Index max_iter)
-      : frames(samples.shape(0)),
+      : snapshots(samples.shape(0)),
         cells(op.cells()),
-        y(samples, frames, op.samples(), "y"),
-        weights(w, frames, cells, "weights"),
+        y(samples, snapshots, op.samples(), "y"),
+        weights(w, snapshots, cells, "weights"),
         settings{method_named(method), tol, max_iter} {
-    if (x0) start.emplace(*x0, frames, cells, "x0");
+    if (x0) start.emplace(*x0, snapshots, cells, "x0");
   }
 
-  // Solves every frame, and calls then(frame, problem) on each solution.
+  // Solves every snapshot, and calls then(snapshot, problem) on each solution.
   template <class F>
   py::tuple run(const Operator<T>& op, const Operator<float>* rough, Index threads, F then) {
     require(!rough || rough->cells() == cells, "rough operator");
@@ -43,10 +43,10 @@ struct Solves {
     int64_t* iterations_out = iterations.mutable_data();
     double* optimality_out = optimality.mutable_data();
     bool* converged_out = converged.mutable_data();
-    for_frames(op, frames, threads, [&] {
+    for_snapshots(op, snapshots, threads, [&] {
       return [&, problem = Problem<T>(op, rough)](Index f, Pulse& pulse) mutable {
-        const Outcome outcome =
-            solve_frame(problem, y[f], weights[f], start ? (*start)[f] : nullptr, settings, pulse);
+        const Outcome outcome = solve_snapshot(problem, y[f], weights[f],
+                                               start ? (*start)[f] : nullptr, settings, pulse);
         store(problem.x, x_out + f * cells, cells, problem.x_unit());
         iterations_out[f] = outcome.iterations;
         optimality_out[f] = outcome.optimality;
@@ -75,23 +75,24 @@ py::tuple debias(const Operator<T>& op, const Operator<float>* rough,
                  const Array<double>& spectrum, const Array<double>& noise_var,
                  const Array<bool>& real) {
   Solves<T> solves(op, y, weights, x0, method, tol, max_iter);
-  const Index frames = solves.frames, cells = solves.cells;
-  const Rows noise(noise_var, frames, 1, "noise_var");
-  const Rows is_real(real, frames, 1, "real");
+  const Index snapshots = solves.snapshots, cells = solves.cells;
+  const Rows noise(noise_var, snapshots, 1, "noise_var");
+  const Rows is_real(real, snapshots, 1, "real");
   require(spectrum.ndim() == 2 && spectrum.shape(0) == 2 && spectrum.size() > 0, "spectrum");
   using Row = Eigen::Map<const Eigen::ArrayXd>;
   const Spectrum law{Row(spectrum.data(0), spectrum.shape(1)),
                      Row(spectrum.data(1), spectrum.shape(1))};
 
-  Array<std::complex<T>> estimate({frames, cells});
-  Array<double> summary({Index(3), frames});
+  Array<std::complex<T>> estimate({snapshots, cells});
+  Array<double> summary({Index(3), snapshots});
   std::complex<T>* estimate_out = estimate.mutable_data();
   double* out = summary.mutable_data();
   const py::tuple solution = solves.run(op, rough, threads, [&](Index f, Problem<T>& problem) {
-    const Debiased d = debias_frame(problem, law, *is_real[f], *noise[f], estimate_out + f * cells);
+    const Debiased d =
+        debias_snapshot(problem, law, *is_real[f], *noise[f], estimate_out + f * cells);
     out[f] = d.variance;
-    out[frames + f] = d.coefficient;
-    out[2 * frames + f] = d.density;
+    out[snapshots + f] = d.coefficient;
+    out[2 * snapshots + f] = d.density;
   });
   return py::make_tuple(solution, estimate, summary);
 }

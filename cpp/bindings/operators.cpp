@@ -54,11 +54,11 @@ Held<T> callback(Index samples, Index cells, double gain, bool row_orthogonal,
 template <class T>
 Array<std::complex<T>> apply(const Operator<T>& op, const Array<std::complex<T>>& in, bool adjoint,
                              Index threads) {
-  const Index frames = in.shape(0), width = adjoint ? op.cells() : op.samples();
-  const Rows rows(in, frames, adjoint ? op.samples() : op.cells(), "vectors");
-  Array<std::complex<T>> result({frames, width});
+  const Index snapshots = in.shape(0), width = adjoint ? op.cells() : op.samples();
+  const Rows rows(in, snapshots, adjoint ? op.samples() : op.cells(), "vectors");
+  Array<std::complex<T>> result({snapshots, width});
   std::complex<T>* out = result.mutable_data();
-  for_frames(op, frames, threads, [&] {
+  for_snapshots(op, snapshots, threads, [&] {
     return [&, x = Signal<T>(), scratch = Signal<T>()](Index f, Pulse& pulse) mutable {
       pulse.beat(op.cells());
       if (adjoint) {

@@ -5,6 +5,7 @@ import numpy as np
 from csradar._results import Array
 
 _HALF, _FULL = 2**15, 2**16
+_CENTRED = 0.99  # of the codes, in the middle half: a loud signal in two's complement has fewer
 
 
 def _parts(values: Array) -> Array:
@@ -35,7 +36,7 @@ def coding(values: Array) -> str | None:
         return None
     # Small signals lie at the ends of the range in two's complement, and mid-way in offset binary.
     middle = np.count_nonzero((parts > _HALF // 2) & (parts < _HALF * 3 // 2))
-    return "offset" if middle > 0.99 * np.count_nonzero(parts > 0) else "wrapped"
+    return "offset" if middle > _CENTRED * np.count_nonzero(parts > 0) else "wrapped"
 
 
 def complaint(name: str, kind: str) -> str:

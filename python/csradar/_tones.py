@@ -11,6 +11,8 @@ import numpy as np
 
 from csradar._results import Array
 
+EVEN_VAR = 1 / 12  # of a position that may lie anywhere in its bin
+
 
 @dataclass(frozen=True)
 class Tones:
@@ -69,7 +71,6 @@ class Fit:
     misfit: Array  # (chirps, samples), on request: the power left in each sample, valid or not
     rows: dict[str, Array]  # levels on the search's rows
     steps: tuple[float, float]  # bins between the search's rows, and between its columns
-
     widths: tuple[float, float]  # bins in a resolution cell, in range and in Doppler
     mean: Array  # (antennas, samples): the mean chirp less the tones, if it was taken out
     colour: Array  # the antennas' noise is `colour.T` times white noise

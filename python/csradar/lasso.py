@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from csradar import _checks, _core
 from csradar._results import Array, Result
 from csradar._warnings import ConvergenceWarning, warn
-from csradar.operators import Frames, as_measurement
+from csradar.operators import Snapshots, as_measurement
 
 MAX_ITER = 20_000
 
@@ -52,7 +52,7 @@ class Solution(Result):
 
 
 def solver_arguments(
-    frames: Frames,
+    batch: Snapshots,
     weights: ArrayLike,
     method: str,
     tol: float | None,
@@ -61,7 +61,7 @@ def solver_arguments(
     threads: int | None,
 ) -> _Arguments:
     """Check what every solve takes, and put it in the core's order."""
-    penalties = frames.per_cell("weights", _checks.weights(weights))
+    penalties = batch.per_cell("weights", _checks.weights(weights))
     _checks.choice("method", method, ("auto", "fista", "cd"))
     if tol is not None:
         tol = _checks.scalar("tol", tol, 0, math.inf, "[)")
@@ -70,27 +70,27 @@ def solver_arguments(
     if x0 is not None:
         start = _checks.numbers("x0", x0)
         _checks.finite("x0", start, "pass an earlier solution, or None")
-        given = frames.per_cell("x0", start)
-        start = frames.by_kind(lambda real: given.real if real else given)
-        start = start.astype(frames.y.dtype, copy=False)
+        given = batch.per_cell("x0", start)
+        start = batch.by_kind(lambda real: given.real if real else given)
+        start = start.astype(batch.y.dtype, copy=False)
     threads = _checks.threads(threads)
-    native = frames.A._native(frames.single)
-    rough = frames.A._rough() if method == "auto" and not frames.single else None
-    return native, rough, frames.y, penalties, start, method, tol, max_iter, threads
+    native = batch.A._native(batch.single)
+    rough = batch.A._rough() if method == "auto" and not batch.single else None
+    return native, rough, batch.y, penalties, start, method, tol, max_iter, threads
 
 
-def solution(frames: Frames, outputs: tuple[Array, Array, Array, Array]) -> Solution:
-    """Shape the core's outputs, and warn of frames that stopped short."""
+def solution(batch: Snapshots, outputs: tuple[Array, Array, Array, Array]) -> Solution:
+    """Shape the core's outputs, and warn of snapshots that stopped short."""
     x, iterations, optimality, converged = outputs
     if np.count_nonzero(converged) < converged.size:
         warn(
-            f"the solver stopped short on {frames.which(~converged)}, at optimality "
+            f"the solver stopped short on {batch.which(~converged)}, at optimality "
             f"{optimality.max():.2g} after {iterations.max()} iterations: raise max_iter or tol"
-            + (", or pass complex128" if frames.single else ""),
+            + (", or pass complex128" if batch.single else ""),
             ConvergenceWarning,
         )
-    summary = frames.summary
-    return Solution(frames.scenes(x), summary(iterations), summary(optimality), summary(converged))
+    summary = batch.summary
+    return Solution(batch.scenes(x), summary(iterations), summary(optimality), summary(converged))
 
 
 def weighted_lasso(
@@ -132,6 +132,6 @@ def weighted_lasso(
     Solution
         With `x`, `iterations`, `optimality` and `converged`.
     """
-    frames = Frames(as_measurement(A), y)
-    arguments = solver_arguments(frames, weights, method, tol, max_iter, x0, threads)
-    return solution(frames, _core.lasso(*arguments))
+    batch = Snapshots(as_measurement(A), y)
+    arguments = solver_arguments(batch, weights, method, tol, max_iter, x0, threads)
+    return solution(batch, _core.lasso(*arguments))

@@ -33,7 +33,7 @@ def test_one_fresh_operator_under_many_python_threads(shape, detector):
 )
 @pytest.mark.parametrize("detector", DETECTORS, ids=["dwld", "detect"])
 def test_in_child_processes_after_threads_have_run(start, detector):
-    A, _, y, _ = sparse_problem(1, frames=(8,), occupied=0.04)
+    A, _, y, _ = sparse_problem(1, batch=(8,), occupied=0.04)
     expected = detector(A, y, threads=2)
     with multiprocessing.get_context(start).Pool(1) as pool:
         found = pool.apply_async(detector, (A, y), {"threads": 2}).get(120)

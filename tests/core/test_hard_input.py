@@ -83,7 +83,7 @@ def disguises(array, folder):
 
 @every_call
 def test_every_kind_of_array_gives_the_plain_result(call, tmp_path):
-    A, matrix, y, w = sparse_problem(2, frames=(3,))
+    A, matrix, y, w = sparse_problem(2, batch=(3,))
     expected, from_matrix = call(A, y, w), call(matrix, y, w)
     kinds = (disguises(array, tmp_path) for array in (y, w, matrix, A.rows))
     for other_y, other_w, other_matrix, other_rows in zip(*kinds, strict=True):

@@ -184,7 +184,7 @@ def test_a_scaled_matrix_scales_the_solution(method, scale, dtype):
 
 @pytest.mark.parametrize("healthy_calls", [0, 10])
 def test_an_exception_in_a_users_operator_comes_back_as_itself(healthy_calls):
-    _, matrix, y, weights = sparse_problem(12, frames=(4,))
+    _, matrix, y, weights = sparse_problem(12, batch=(4,))
     failure, calls = KeyError("mine"), []
 
     def matvec(x):

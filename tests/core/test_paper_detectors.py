@@ -42,7 +42,7 @@ def test_dwld_matches_the_reference_on_a_batch(shape):
 
 
 def test_dld_and_nwld_follow_from_the_same_solution():
-    A, _, y, w = sparse_problem(2, frames=(2,))
+    A, _, y, w = sparse_problem(2, batch=(2,))
     d = cr.dld(A, y, [0.1, 0.2], pfa=0.01, noise_var=0.01)
     np.testing.assert_array_equal(d.estimate[1], cr.dwld(A, y[1], 0.2, 0.01, 0.01).estimate)
     with pytest.raises(ValueError, match="one for all cells"):
@@ -176,7 +176,7 @@ def test_with_every_sample_it_is_the_matched_filter(weights):
 
 
 def test_a_frame_without_a_fixed_point_warns_and_spares_its_batch():
-    A, _, y, w = sparse_problem(10, frames=(2,))
+    A, _, y, w = sparse_problem(10, batch=(2,))
     with pytest.warns(cr.NotSparseWarning, match=r"1 of 2 snapshots \(first at index \(1,\)\)"):
         d = cr.dwld(A, y, [w, 0 * w], 0.01, 0.01)
     np.testing.assert_array_equal(d.estimate[0], cr.dwld(A, y[0], w, 0.01, 0.01).estimate)
@@ -186,7 +186,7 @@ def test_a_frame_without_a_fixed_point_warns_and_spares_its_batch():
 
 
 def test_results_are_frozen_and_print_briefly():
-    A, _, y, w = sparse_problem(11, frames=(50,))
+    A, _, y, w = sparse_problem(11, batch=(50,))
     for result in (cr.dwld(A, y, w, 0.01, 0.01), cr.nwld(A, y, w), cr.weighted_lasso(A, y, w)):
         assert len(repr(result)) < 400
         with pytest.raises(dataclasses.FrozenInstanceError):

@@ -55,10 +55,12 @@ std::optional<Whitening> plan_whitening(const Sharing& sharing) {
   const MatrixXcd correlation =
       gains.cwiseInverse().asDiagonal() * sharing.covariance * gains.cwiseInverse().asDiagonal();
   // Hotelling's law for a whole covariance; for gains alone, the F law with the same variance.
-  if (n < 4 * k || !matters(correlation))
+  constexpr double kPerAntenna = 4;  // samples: with fewer, whitening loses over 1 dB
+  if (n < kPerAntenna * k || !matters(correlation))
     return Whitening{gains.cast<Complex>().asDiagonal(), n * (k + 1) / 3, false};
   const MatrixXcd lower = cholesky(correlation, kRepeats);
-  const bool singular = lower.diagonal().real().minCoeff() < 1.01 * std::sqrt(kRepeats);
+  constexpr double kRounding = 1.01;  // a pivot that was raised to kRepeats comes back near it
+  const bool singular = lower.diagonal().real().minCoeff() < kRounding * std::sqrt(kRepeats);
   return Whitening{gains.asDiagonal() * lower, n - k + 1, singular};
 }
 

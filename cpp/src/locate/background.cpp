@@ -79,7 +79,7 @@ void Background::spend(const Scan& scan, const Path& path, double energy) {
 bool Background::has_room(Index row) const {
   const double all = aperture_.row_dof,
                next = (1 + 0.5 / antennas_) / (by_range() ? 1 : rows_worth());
-  return all - used_[row].noise - used_[row].clutter - next >= all / 4;
+  return all - used_[row].noise - used_[row].clutter - next >= (1 - kMostUsed) * all;
 }
 
 void Background::recount(Index row, double count) {
@@ -116,14 +116,16 @@ Test Background::test(const Scan& scan, Index row, Index column, double gain, Wh
     // All the clutter of one cell may come from one bearing.
     test.channels /= 1 + part * (test.channels - 1);
     test.dof = 1 / ((1 - part) * (1 - part) / test.dof + part * part / other.dof);
-    // The spectrum is an estimate too, and is least sure on its slopes.
-    doubt = std::pow(std::min(3 * part, 1.0), 2) / modes_.dof;
+    // The spectrum is an estimate too, and is least sure on its slopes: its whole error counts
+    // from where the clutter is this share of the variance.
+    constexpr double kSlope = 1.0 / 3;
+    doubt = std::pow(std::min(part / kSlope, 1.0), 2) / modes_.dof;
   }
   if (!inside) return finished();
   // A fitted tone takes its share of the noise from all positions that the mask ties it to.
   const double missing = 1 - (by_range() ? double(aperture_.slots()) / double(aperture_.chirps)
                                          : aperture_.compression());
-  test.ratio /= 1 - missing * std::min(used_[row].noise / aperture_.row_dof, 0.75);
+  test.ratio /= 1 - missing * std::min(used_[row].noise / aperture_.row_dof, kMostUsed);
   if (!included || test.dof >= kKnown) return finished();
   constexpr double kLeft = 0.01;  // a peak's height is known no better
   const double others = std::max(test.dof - test.channels, 1.0);
@@ -144,7 +146,8 @@ void Background::estimate_clutter(const Scan& scan) {
   estimate_noise([&](Index row) {
     double energy = scan.energy(row);
     for (Index j = 0; j < modes_.size(); ++j) energy -= scan.in_mode(row, j);
-    return std::pair(std::max(energy, 1e-6 * scan.energy(row)), double(modes_.size()));
+    constexpr double kRounding = 1e-6;  // of that difference, in single precision
+    return std::pair(std::max(energy, kRounding * scan.energy(row)), double(modes_.size()));
   });
   const ArrayXd strengths = modes_.strengths.tail(count);
   const double typical = strengths.square().sum() / strengths.sum();
@@ -155,13 +158,14 @@ void Background::estimate_clutter(const Scan& scan) {
     const double white = noise[row].floor.power;
     for (Index j = 0; j < count; ++j) powers[j] = scan.in_mode(row, first + j) * unit;
     double scale = powers.sum() / strengths.sum();
-    for (int i = 0; i < 4; ++i) {
+    constexpr int kScorings = 4;  // Fisher's steps, from a start that is right in strong clutter
+    for (int i = 0; i < kScorings; ++i) {
       weights = (strengths / (white + scale * strengths)).square();
       scale = std::max((weights * (powers - white) / strengths).sum() / weights.sum(), 0.0);
     }
     const double seen = (scale * strengths / (white + scale * strengths)).square().sum();
     const double dof = std::max(seen, strengths.sum() / typical);
-    const double left = std::max(dof - used_[row].clutter, dof / 4);
+    const double left = std::max(dof - used_[row].clutter, (1 - kMostUsed) * dof);
     // With the noise added, a row without clutter has a level that can be pooled too.
     own[row] = {scale * dof / left + white / typical, left};
   }

@@ -21,16 +21,18 @@ Fit::Fit(const Aperture& aperture, const Clutter& clutter, const Coupling& coupl
 void Fit::take(Step& step, const Group& group) {
   step.take();
   // What the next step gains, as a share of this one's: Newton's convergence is fast for a lone
-  // tone, and amplitudes are exact but for the mirror image and the mean chirp.
+  // tone, and amplitudes are exact but for the mirror image and the mean chirp. Too high a guess
+  // only costs a look.
+  constexpr double kSlow = 0.3, kFast = 0.05, kInexact = 0.02;
   const bool rough = step.stride < 1 || group[0]->sloped();
-  const double next = step.position_gain * (rough || group.size() > 1 ? 0.3 : 0.05) +
-                      step.amplitude_gain * (step.stride < 1 ? 0.3 : 0);
+  const double next = step.position_gain * (rough || group.size() > 1 ? kSlow : kFast) +
+                      step.amplitude_gain * (step.stride < 1 ? kSlow : 0);
   const double gain = step.amplitude_gain + step.position_gain;
   // Their own turn has come, so they are not disturbed.
   for (Tone* tone : group) tone->pending = kDue;
   for (const Tone* tone : group) disturb(tone->path, gain / double(group.size()));
   for (Tone* tone : group) {
-    tone->pending = next + (inexact(*tone) ? 0.02 * gain : 0);
+    tone->pending = next + (inexact(*tone) ? kInexact * gain : 0);
     tone->restless = settled(*tone) ? 0 : tone->restless + 1;
   }
 }
@@ -124,8 +126,8 @@ std::vector<Fit::Group> Fit::groups() {
   constexpr size_t kLargest = 16;
   // Cells within which two tones' derivatives overlap, and a sidelobe that counts as overlap.
   constexpr double kAlong = 2.2, kAcross = 1.2, kLobe = 0.15;
-  constexpr int kCrowd =
-      4;  // neighbours; as points, five targets that close are 1 in 1,000 of a dense scene
+  // Neighbours. As points, five targets that close are 1 in 1,000 of a dense scene.
+  constexpr int kCrowd = 4;
   std::vector<int> neighbours(tones.size());
   struct Link {
     double distance;
@@ -178,8 +180,9 @@ std::vector<Fit::Group> Fit::groups() {
 
 bool Fit::inexact(const Tone& tone) const {
   if (clutter_.size() && (aperture_.holes || tone.path.walk != 0)) return true;
+  constexpr double kOverlaps = 1e-5;  // with its mirror image; less errs by 50 dB under the step
   const Path& path = tone.path;
-  return aperture_.real() && coupling_.at(2 * path.range, 2 * path.doppler) > 1e-5;
+  return aperture_.real() && coupling_.at(2 * path.range, 2 * path.doppler) > kOverlaps;
 }
 
 void Fit::disturb(const Path& path, double energy) {
@@ -187,14 +190,14 @@ void Fit::disturb(const Path& path, double energy) {
   changes.emplace_back(path, energy);
   if (energy > level) moved.push_back(path);
   if (energy < kTolerance * level) return;
-  for (Tone& tone : tones)
-    if (tone.x.size() &&
-        tone.pending <
-            kDue) {  // With whole chirps, a sinc in range bounds the overlap, and costs less.
-      const double range = aperture_.holes || aperture_.real() ? 0 : apart(path, tone.path).first;
-      if (energy > range * range * kTolerance * level / 4)
-        tone.pending += energy * coupling_(path, tone.path);
-    }
+  for (Tone& tone : tones) {
+    if (!tone.x.size() || !(tone.pending < kDue)) continue;
+    // With whole chirps, a sinc in range bounds the overlap, and costs less. What is left out is
+    // under a fortieth of the tolerance.
+    const double range = aperture_.holes || aperture_.real() ? 0 : apart(path, tone.path).first;
+    if (energy > range * range * kTolerance * level / 4)
+      tone.pending += energy * coupling_(path, tone.path);
+  }
 }
 
 }  // namespace csradar::locate

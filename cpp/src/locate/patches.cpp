@@ -176,8 +176,9 @@ Patches find_patches(const Aperture& aperture, Residual& samples, bool notch) {
   const Index chirps = aperture.chirps, bins = aperture.range_bins(), rows = look.rows;
   // Chirps that huddle together tie more Doppler bins to each other.
   const double span = double(aperture.used.back() - aperture.used[0] + 1);
+  const Index widest = chirps / 3;  // leaves a patch a quiet stretch on each side
   const auto [power, mean] = look.spectra(
-      std::max<Index>(std::min(nearest(kSmoothed * double(chirps) / span), chirps / 3), 1));
+      std::max<Index>(std::min(nearest(kSmoothed * double(chirps) / span), widest), 1));
   const Index points = power.cols();
 
   Patches found{std::vector<uint8_t>(bins), {}};
@@ -190,8 +191,9 @@ Patches find_patches(const Aperture& aperture, Residual& samples, bool notch) {
 
   // The quiet cells' mean: twice the level that an eighth of them are under.
   std::vector<float> all(power.data(), power.data() + power.size());
-  std::nth_element(all.begin(), all.begin() + all.size() / 8, all.end());
-  const double noise = 2 * all[all.size() / 8], kept = double(aperture.slots()) / double(chirps);
+  const auto eighth = all.begin() + all.size() / 8;
+  std::nth_element(all.begin(), eighth, all.end());
+  const double noise = 2 * *eighth, kept = double(aperture.slots()) / double(chirps);
   const Eigen::ArrayXf strong = raised.max(float((1 + kOverNoise * kept) * noise));
   const Eigen::ArrayXf long_level = raised * float(rows < 2 * kShort ? kFewRows : 1);
   found.cells.resize(bins * chirps);

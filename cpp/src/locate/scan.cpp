@@ -117,7 +117,8 @@ double Scan::clutter_share(Index row, Index column) const {
 
 Grid Scan::make_grid() {
   const Index length = aperture_.gated() ? aperture_.samples : fast_.length();
-  const Index rows = aperture_.real() ? length / 2 + 3 : length, zero = aperture_.real();
+  const Index rows = aperture_.real() ? length / 2 + Grid::kBeyondHalf : length,
+              zero = aperture_.real();
   // The idle lanes repeat a row.
   source_.assign(packs_for<float>(rows) * W, 0);
   for (Index row = 0; row < rows; ++row)
@@ -152,9 +153,9 @@ void Scan::measure_modes() {
   scales_ = (rest_ * float(aperture_.count)).inverse();
   for (Index c = 0; c < grid.columns; ++c)
     if (in_notch(c)) scales_[c] = 0;
-  // Deep in the clutter that difference has lost its digits.
+  constexpr float kDeep = 1e-2f;  // so deep in the clutter, that difference has lost its digits
   for (Index c = 0; c < grid.columns && clutter_.spread(); ++c) {
-    if (rest_[c] > 1e-2f) continue;
+    if (rest_[c] > kDeep) continue;
     const Atom atom(aperture_, {double(c) * grid.doppler_step});
     VectorXcd tone(slots_);
     store(Signal<double>(atom.slow(), atom.slow() + aperture_.packs()), tone.data(), slots_);

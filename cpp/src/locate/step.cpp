@@ -40,16 +40,23 @@ Step::Step(const Setting& setting, Gram& gram, Lookahead& residual, const std::v
 
 void Step::take() {
   Move move = linear_move();
-  // That is wrong by the square of the step, which matters where amplitudes cancel each other.
-  if (stride == 1 && move.error > 0.05 * position_gain) {
-    for (int tries = 0; tries < 3 && !verify(move); ++tries) {
-      step_ *= tries < 2 ? 1.0 / 3 : 0;
+  // That is wrong by the square of the step, which matters where amplitudes cancel each other. An
+  // error under this share of the gain is left to the next step.
+  constexpr double kHarmless = 0.05;
+  // A step that loses is cut to a third, which leaves 1% of the error; and in the end given up.
+  constexpr double kCuts[] = {1.0 / 3, 1.0 / 3, 0};
+  if (stride == 1 && move.error > kHarmless * position_gain) {
+    for (const double cut : kCuts) {
+      if (verify(move)) break;
+      step_ *= cut;
       move = linear_move();
       position_gain = 0;
     }
   }
   // Beside mirror images the fit cannot be verified, so the step stays where it is linear.
-  for (int tries = 0; stride < 1 && tries < 12 && move.error > 0.25 * position_gain; ++tries) {
+  constexpr double kLinear = 0.25;  // of the gain, so that most of it is left
+  constexpr int kHalvings = 12;     // bring the error down by over 70 dB
+  for (int i = 0; stride < 1 && i < kHalvings && move.error > kLinear * position_gain; ++i) {
     step_ /= 2, position_gain /= 2;
     move = linear_move();
   }
@@ -144,8 +151,10 @@ double Step::longest(int slope) const {
 }
 
 bool Step::sinks(const Tone& tone, int slope) const {
+  constexpr double kSinks = 0.3;  // cells: the mean chirp takes three quarters of such a tone
   const double doppler = std::abs(circular(tone.path.doppler, double(aperture_.chirps)));
-  return slope == kDoppler && setting_.clutter.notch() && doppler < 0.3 * aperture_.doppler_width;
+  return slope == kDoppler && setting_.clutter.notch() &&
+         doppler < kSinks * aperture_.doppler_width;
 }
 
 void Step::list_unknowns() {
@@ -242,7 +251,8 @@ void Step::solve(double noise) {
       information(p, q) = information(q, p) = times(left, overlap(t, unknowns_[q].tone)).real();
     }
     // A prior of about two longest steps, so that a tone without amplitude has a position.
-    information(p, p) += noise / std::pow(3 * longest(unknowns_[p].slope), 2);
+    constexpr double kPrior = 3;  // this over the root of 2
+    information(p, p) += noise / std::pow(kPrior * longest(unknowns_[p].slope), 2);
   }
   const MatrixXd covariance = inverse_of_positive(information);
   for (Index t = 0; t < tones; ++t) appraise(t, inverse(t, t).real(), overlap, covariance);
@@ -276,23 +286,26 @@ void Step::appraise(Index t, double fixed, const MatrixXcd& overlap, const Matri
 }
 
 void Step::find_step(const VectorXd& gradient, MatrixXd covariance) {
+  constexpr int kStill = 40;  // quarterings, after which a step moves no digit
+  constexpr double kNearly =
+      1.05;  // of its limit: stiffening one unknown moves the others a little
   const Index count = gradient.size();
   VectorXd limit(count);
   for (Index p = 0; p < count; ++p) {
-    const int late = std::clamp(group_[unknowns_[p].tone]->restless - kPatience, 0, 40);
+    const int late = std::clamp(group_[unknowns_[p].tone]->restless - kPatience, 0, kStill);
     limit[p] = std::ldexp(longest(unknowns_[p].slope), -2 * late);
   }
   step_ = covariance.lazyProduct(gradient);
   for (Index i = 0, p = 0; i < 2 * count; ++i) {
     const double excess = step_.cwiseAbs().cwiseQuotient(limit).maxCoeff(&p);
-    if (!(excess > 1.05 && covariance(p, p) > 0)) break;
+    if (!(excess > kNearly && covariance(p, p) > 0)) break;
     const VectorXd column = covariance.col(p);
     const double share = (1 - 1 / excess) / column[p];
     step_ -= column * (share * step_[p]);
     for (Index q = 0; q < count; ++q) covariance.col(q) -= column * (share * column[q]);
   }
   if (!step_.allFinite()) step_.setZero();  // rounding has left the information singular
-  step_ = step_.cwiseMin(1.05 * limit).cwiseMax(-1.05 * limit);
+  step_ = step_.cwiseMin(kNearly * limit).cwiseMax(-kNearly * limit);
   position_gain = std::abs(step_.dot(gradient));
 }
 

@@ -17,8 +17,7 @@ constexpr double kStandsOut = 12;   // over what else a range bin holds: noise d
 constexpr double kSlow = 0.55;      // Doppler bins: a tone this slow is a static return's drift
 constexpr double kPosition = 0.35;  // a tapered position's variance, times its power over the noise
 constexpr double kScallop = 1.2;    // a peak's bin is up to 1.4 dB under its target
-constexpr double kLenient =
-    0.9;  // of the threshold, kept beyond sidelobes that seldom add in phase
+constexpr double kLenient = 0.9;  // of the threshold, kept over sidelobes: they seldom add in phase
 
 // The first `bins` of each column's DFT.
 MatrixXcd spectra(const MatrixXcd& columns, Index bins) {

@@ -42,8 +42,9 @@ double Surroundings::bearable(const Target& tone) const {
 Surroundings::Verdict Surroundings::judge(const Target& tone) {
   const Index rows = nearest(kBox * field_.range_width / field_.grid.range_step);
   const Index columns = nearest(kBox * field_.doppler_width / field_.grid.doppler_step);
-  // The frame is hardly larger than the box.
-  if (std::min(rows, columns) > 4 * kBox || 4 * columns > field_.grid.columns) return {true, false};
+  constexpr Index kBoxes = 4;  // half widths: a smaller frame has nothing around the box
+  if (std::min(rows, columns) > kBoxes * kBox || kBoxes * columns > field_.grid.columns)
+    return {true, false};
   const float highest = float(kMedian * bearable(tone)), calm = float(kMedian * kDiffuse);
   // A median is under a value if most cells are.
   const auto judge_within = [&](Index across, Index along) {

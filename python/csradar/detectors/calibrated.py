@@ -16,7 +16,7 @@ from csradar.detectors.caveats import Caveat, voice
 from csradar.detectors.offgrid import off_grid
 from csradar.detectors.paper import Detection
 from csradar.lasso import MAX_ITER
-from csradar.operators import Frames, PartialFourier, as_measurement
+from csradar.operators import PartialFourier, Snapshots, as_measurement
 from csradar.operators.survey import level_columns, survey
 from csradar.statistics.allocation import ALLOCATIONS, allocate
 from csradar.statistics.thresholds import p_values, threshold_factor
@@ -109,15 +109,15 @@ def detect(
         Where `pfa` may not hold; the first is for a target between the cells of a `PartialFourier`.
         The result's `reliable` marks those snapshots.
     """
-    frames = Frames(as_measurement(A), y)
-    result, caveats = _detect(frames, pfa, prior, noise_var, allocation, taper, max_iter, threads)
-    if isinstance(frames.A, PartialFourier):
-        flat = -1, frames.A.shape[1]
-        between = off_grid(frames.A, result.estimate.reshape(flat), result.variance.reshape(flat))
+    batch = Snapshots(as_measurement(A), y)
+    result, caveats = _detect(batch, pfa, prior, noise_var, allocation, taper, max_iter, threads)
+    if isinstance(batch.A, PartialFourier):
+        flat = -1, batch.A.shape[1]
+        between = off_grid(batch.A, result.estimate.reshape(flat), result.variance.reshape(flat))
         cause = "a strong target lies between cells, and its sidelobes hide or mimic others"
         caveats.insert(0, Caveat(between, cause, "Use csradar.locate, or taper the samples"))
-        result = replace(result, reliable=result.reliable & ~frames.summary(between))
-    voice(caveats, frames.which)
+        result = replace(result, reliable=result.reliable & ~batch.summary(between))
+    voice(caveats, batch.which)
     return result
 
 
@@ -134,12 +134,12 @@ def detect_quietly(
     threads: int | None = None,
 ) -> tuple[CalibratedDetection, list[Caveat]]:
     """`detect` for a scene that is known to be on the grid or tapered. It returns its caveats."""
-    frames = Frames(as_measurement(A), y)
-    return _detect(frames, pfa, prior, noise_var, allocation, taper, max_iter, threads)
+    batch = Snapshots(as_measurement(A), y)
+    return _detect(batch, pfa, prior, noise_var, allocation, taper, max_iter, threads)
 
 
 def _detect(
-    frames: Frames,
+    batch: Snapshots,
     pfa: ArrayLike,
     prior: ArrayLike | None,
     noise_var: ArrayLike | None,
@@ -149,36 +149,36 @@ def _detect(
     threads: int | None,
 ) -> tuple[CalibratedDetection, list[Caveat]]:
     rate = _checks.pfa(pfa)
-    rate = frames.per_cell("pfa", rate) if rate.ndim else rate
-    likely = None if prior is None else frames.per_cell("prior", _checks.prior(prior))
+    rate = batch.per_cell("pfa", rate) if rate.ndim else rate
+    likely = None if prior is None else batch.per_cell("prior", _checks.prior(prior))
     if _checks.choice("allocation", allocation, ALLOCATIONS) == "prior":
         if likely is None:
             raise ValueError("allocation is 'prior', but prior is None: pass a prior")
         rate = allocate(likely, rate, cell_axes=1)
-    taper_power, taper_loss = _taper(taper, frames.A.shape[0])
+    taper_power, taper_loss = _taper(taper, batch.A.shape[0])
     if noise_var is None:
-        if min(frames.A.shape) < _LEAST_SIZE:
+        if min(batch.A.shape) < _LEAST_SIZE:
             raise ValueError(
-                f"noise_var is None, and A of shape {frames.A.shape} is too small to estimate it: "
+                f"noise_var is None, and A of shape {batch.A.shape} is too small to estimate it: "
                 "pass the noise power"
             )
         noise = None
     else:
-        noise = frames.per_frame("noise_var", _checks.noise_var(noise_var)) * taper_power
+        noise = batch.per_snapshot("noise_var", _checks.noise_var(noise_var)) * taper_power
     max_iter, threads = _checks.integer("max_iter", max_iter), _checks.threads(threads)
 
-    matrix, norms = level_columns(frames.A)
+    matrix, norms = level_columns(batch.A)
     facts = survey(matrix)
     single = matrix._native(True)
     estimate, lasso, variance, weights, numbers, (sparse, converged) = _core.detect(
-        op=single if frames.single else matrix._native(False),
+        op=single if batch.single else matrix._native(False),
         single=single,
         diagonal=facts.diagonal,
         spill=facts.spill,
         sidelobe=facts.sidelobe,
         aliased=bool(facts.aliases),
-        y=frames.y,
-        real=frames.real,
+        y=batch.y,
+        real=batch.real,
         prior=likely,
         noise_var=noise,
         taper_loss=taper_loss,
@@ -193,27 +193,27 @@ def _detect(
 
     coefficient, density, noise_found, dof = numbers
     power = np.square(np.abs(estimate), dtype=np.float64)
-    threshold = variance * frames.by_kind(lambda real: threshold_factor(rate, real, dof[:, None]))
-    chances = frames.by_kind(lambda real: p_values(power, variance, real, dof[:, None]))
+    threshold = variance * batch.by_kind(lambda real: threshold_factor(rate, real, dof[:, None]))
+    chances = batch.by_kind(lambda real: p_values(power, variance, real, dof[:, None]))
     result = CalibratedDetection(
-        detected=(power > threshold).reshape(frames.shape),
-        estimate=frames.scenes(estimate),
-        lasso=frames.scenes(lasso),
-        variance=variance.reshape(frames.shape),
-        threshold=threshold.reshape(frames.shape),
-        p_values=chances.reshape(frames.shape),
-        coefficient=frames.summary(coefficient),
-        density=frames.summary(density),
-        converged=frames.summary(converged),
-        pfa=np.broadcast_to(rate.copy(), power.shape).reshape(frames.shape),
-        weights=weights.reshape(frames.shape),
-        noise_var=frames.summary(noise_found / taper_power),
-        dof=frames.summary(dof),
-        reliable=frames.summary(sparse & converged & (not facts.aliases)),
-        sparse=frames.summary(sparse),
+        detected=(power > threshold).reshape(batch.shape),
+        estimate=batch.scenes(estimate),
+        lasso=batch.scenes(lasso),
+        variance=variance.reshape(batch.shape),
+        threshold=threshold.reshape(batch.shape),
+        p_values=chances.reshape(batch.shape),
+        coefficient=batch.summary(coefficient),
+        density=batch.summary(density),
+        converged=batch.summary(converged),
+        pfa=np.broadcast_to(rate.copy(), power.shape).reshape(batch.shape),
+        weights=weights.reshape(batch.shape),
+        noise_var=batch.summary(noise_found / taper_power),
+        dof=batch.summary(dof),
+        reliable=batch.summary(sparse & converged & (not facts.aliases)),
+        sparse=batch.summary(sparse),
         aliased=bool(facts.aliases),
     )
-    return result, _caveats(frames, facts.aliases, sparse, converged, noise_var is not None)
+    return result, _caveats(batch, facts.aliases, sparse, converged, noise_var is not None)
 
 
 def _taper(taper: ArrayLike | None, samples: int) -> tuple[float, float | None]:
@@ -233,7 +233,7 @@ def _taper(taper: ArrayLike | None, samples: int) -> tuple[float, float | None]:
 
 
 def _caveats(
-    frames: Frames, aliases: str, sparse: Array, converged: Array, noise_given: bool
+    batch: Snapshots, aliases: str, sparse: Array, converged: Array, noise_given: bool
 ) -> list[Caveat]:
     return [
         Caveat(
@@ -244,7 +244,7 @@ def _caveats(
         ),
         Caveat(
             ~sparse,
-            f"the scene is not sparse enough for {frames.A.shape[0]} samples"
+            f"the scene is not sparse enough for {batch.A.shape[0]} samples"
             f"{', or noise_var is too low' if noise_given else ''}, and targets may be missed",
             "Keep more samples, or pass a sharper prior",
             NotSparseWarning,

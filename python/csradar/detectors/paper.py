@@ -15,7 +15,7 @@ from csradar._scenes import column_power
 from csradar._warnings import NotSparseWarning
 from csradar.detectors.caveats import Caveat, voice
 from csradar.lasso import MAX_ITER, solution, solver_arguments
-from csradar.operators import Frames, as_measurement
+from csradar.operators import Snapshots, as_measurement
 from csradar.plots.estimates import detection
 from csradar.statistics.debias import debias
 from csradar.statistics.thresholds import p_values, threshold_factor
@@ -59,7 +59,7 @@ class Detection(Result):
     def plot(self, ax: Any = None) -> Any:
         """Draw one snapshot's estimate, threshold and detections. Returns the Matplotlib axes."""
         if np.prod(batch := np.shape(self.density)) != 1:
-            raise ValueError(f"result holds a batch of shape {batch}: detect one frame to plot it")
+            raise ValueError(f"result holds a batch of shape {batch}: plot that of one snapshot")
         shape = self.detected.shape
         maps = self.estimate, np.broadcast_to(self.threshold, shape), self.detected
         estimate, threshold, detected = (values.reshape(shape[len(batch) :]) for values in maps)
@@ -114,14 +114,14 @@ def dwld(
     -------
     Detection
     """
-    frames = Frames(as_measurement(A), y)
+    batch = Snapshots(as_measurement(A), y)
     rate = _checks.pfa(pfa)
-    rate = frames.per_cell("pfa", rate) if rate.ndim else rate
+    rate = batch.per_cell("pfa", rate) if rate.ndim else rate
     if noise_var is None:
         raise TypeError("noise_var is None: pass the noise power, or let detect() estimate it")
     fit = debias(
         A,
-        frames,
+        batch,
         weights,
         noise_var,
         design=design,
@@ -132,23 +132,23 @@ def dwld(
         threads=threads,
     )
     crowded = Caveat(
-        fit.coefficient < _SMALLEST_COEFFICIENT * column_power(frames.A),
+        fit.coefficient < _SMALLEST_COEFFICIENT * column_power(batch.A),
         "the scene is not sparse enough for these weights, and the debiasing coefficient is near 0",
         "Raise the weights, or keep more samples",
         NotSparseWarning,
     )
-    voice([crowded], frames.which)
+    voice([crowded], batch.which)
     variance = np.reshape(fit.variance, (-1, 1))
-    power = np.square(np.abs(fit.estimate), dtype=np.float64).reshape(-1, frames.A.shape[1])
-    threshold = variance * frames.by_kind(lambda real: threshold_factor(rate, real))
-    chances = frames.by_kind(lambda real: p_values(power, variance, real))
+    power = np.square(np.abs(fit.estimate), dtype=np.float64).reshape(-1, batch.A.shape[1])
+    threshold = variance * batch.by_kind(lambda real: threshold_factor(rate, real))
+    chances = batch.by_kind(lambda real: p_values(power, variance, real))
     return Detection(
-        detected=(power > threshold).reshape(frames.shape),
+        detected=(power > threshold).reshape(batch.shape),
         estimate=fit.estimate,
         lasso=fit.solution.x,
-        variance=np.broadcast_to(variance, power.shape).reshape(frames.shape),
-        threshold=np.broadcast_to(threshold, power.shape).reshape(frames.shape),
-        p_values=chances.reshape(frames.shape),
+        variance=np.broadcast_to(variance, power.shape).reshape(batch.shape),
+        threshold=np.broadcast_to(threshold, power.shape).reshape(batch.shape),
+        p_values=chances.reshape(batch.shape),
         coefficient=fit.coefficient,
         density=fit.density,
         converged=fit.solution.converged,
@@ -187,9 +187,9 @@ def nwld(
 
     `threshold` broadcasts to ``(..., *grid)``. The other arguments are those of `weighted_lasso`.
     """
-    frames = Frames(as_measurement(A), y)
+    batch = Snapshots(as_measurement(A), y)
     level = _checks.within("threshold", threshold, 0, math.inf)
-    level = _checks.broadcast("threshold", level, frames.shape)
-    arguments = solver_arguments(frames, weights, method, tol, max_iter, x0, threads)
-    found = solution(frames, _core.lasso(*arguments))
+    level = _checks.broadcast("threshold", level, batch.shape)
+    arguments = solver_arguments(batch, weights, method, tol, max_iter, x0, threads)
+    found = solution(batch, _core.lasso(*arguments))
     return NaiveDetection(np.abs(found.x) > level, found.x, found.converged)

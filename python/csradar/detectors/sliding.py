@@ -15,7 +15,7 @@ from csradar.operators import PartialFourier
 from csradar.statistics.allocation import ALLOCATIONS, allocate
 
 _FEWEST = 4  # samples: a tone and its position take two, and the noise needs the rest
-_UNEXPLAINED = 2.0  # times the given noise, and 5 deviations over it
+_UNEXPLAINED, _DEVIATIONS = 2.0, 5  # times the given noise, and its mean's errors: never by chance
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -134,7 +134,7 @@ def locate(
     tones = tones[order]
 
     causes, own = doubts.of_fit(fit, tones, turned(rate)), float(fit.rows["own"][0])
-    if power and own > power * max(_UNEXPLAINED, 1 + 5 / math.sqrt(samples.size)):
+    if power and own > power * max(_UNEXPLAINED, 1 + _DEVIATIONS / math.sqrt(samples.size)):
         causes["unexplained"] = np.ones(len(fit.power), bool)
     caveats = doubts.caveats(causes, "samples", "The result's `reliable` is false")
     voice(caveats, lambda _: "the snapshot")

@@ -22,7 +22,7 @@ def working_array(name: str, value: ArrayLike, samples: int | None = None) -> Ar
     return np.asarray(array, np.complex64 if array.dtype.char in "efF" else np.complex128, "C")
 
 
-class Frames:
+class Snapshots:
     """`y` as (snapshots, M), with the means to bring other arguments and results into line."""
 
     def __init__(self, A: Measurement, y: ArrayLike) -> None:
@@ -37,7 +37,7 @@ class Frames:
         self.single = samples.dtype == np.complex64
         real = ~self.y.imag.any(axis=1) if A._real else np.zeros(1, bool)
         self.real: Array = np.asarray(real).reshape(-1, 1)
-        """Where matrix and samples are real, so that scene and noise are too: as `per_frame`."""
+        """Where matrix and samples are real, so that scene and noise are too: as `per_snapshot`."""
         self._real_results = A._real and given.dtype.kind != "c"
 
     def per_cell(self, name: str, array: Array) -> Array:
@@ -48,7 +48,7 @@ class Frames:
             array = _checks.broadcast(name, array, grid if shared else self.shape)
         return np.ascontiguousarray(array).reshape(-1, self.A.shape[1])
 
-    def per_frame(self, name: str, array: Array) -> Array:
+    def per_snapshot(self, name: str, array: Array) -> Array:
         """`array` as (snapshots, 1), or as (1, 1) where it is one number."""
         if array.ndim:
             array = np.ascontiguousarray(_checks.broadcast(name, array, self.batch))

@@ -16,11 +16,13 @@ _SCALLOP = 0.85  # so the nearest beam has more than this of a lobe's power
 _FLAT = 0.01  # half wavelengths RMS: a thinner array turns by 2 degrees over the whole sky
 _MOST_BEAMS = 2**20
 _BLOCK = 2**20  # complex values in one pass of a scan
+_TABLE = 8  # times that, in the table of one axis: 64 MB
 _POLISH, _JOINT_STEPS = 2, 12  # steps for one wave, from its beam; and at most, for several
 _SETTLED = 0.01  # of the beams' spacing: what is left after such a step is under any noise
 _HOPE = 5.0  # times the gain that a step predicts: the most that all later ones are taken to bring
 _SIDELOBE = 0.25  # of the main lobe's power: two such sidelobes together are as high as it
 _STARTS = 8  # lobes from which a pair is sought on an array that has them
+_RIDGE = 1e-6  # the responses are in single precision, and two may be the same
 _TIE = 1e-4  # of the power: of equal lobes, this picks the one nearest the boresight
 
 
@@ -54,7 +56,7 @@ class Beams:
         self._step = _STEP / np.sqrt(self._bend)
         counts = [2 * math.ceil(1 / step) + 1 for step in self._step]
         self.count = math.prod(counts)
-        if self.count > _MOST_BEAMS or max(counts, default=0) * len(levels) > 8 * _BLOCK:
+        if self.count > _MOST_BEAMS or max(counts, default=0) * len(levels) > _TABLE * _BLOCK:
             raise ValueError(
                 f"antennas span {np.ptp(positions, axis=0).max():g} half wavelengths, which takes "
                 f"{self.count:,} beams to search: check their unit, or pass a smaller part of the "
@@ -88,7 +90,7 @@ class Beams:
 
         Rows have about unit energy. A lobe that is worse by more than `slack` may count as absent.
         """
-        rows = max(_BLOCK // (self.count * max(x.shape[1] // 8, 1)), 1)
+        rows = max(_BLOCK // (self.count * max(x.shape[1] // _TABLE, 1)), 1)
         blocks = [self._one(x[i : i + rows], slack[i : i + rows]) for i in range(0, len(x), rows)]
         cosines, parts, misfit, lead = map(np.concatenate, zip(*blocks, strict=True))
         return Waves(cosines[:, None], parts[:, None], misfit, lead)
@@ -194,12 +196,12 @@ class Beams:
         """The waves' parts, and the normal equations of their directions with free amplitudes."""
         response = self.response(cosines)
         rows, waves, antennas = response.shape
-        gram = response.conj() @ response.swapaxes(1, 2) + 1e-6 * np.eye(waves)
+        gram = response.conj() @ response.swapaxes(1, 2) + _RIDGE * np.eye(waves)
         dual = np.linalg.inv(gram) @ response.conj()
         parts = (dual @ x[..., None]) * response
         turn = (1j * parts[:, :, None] * self._slopes.T).reshape(rows, -1, antennas)
         turn -= turn @ dual.swapaxes(1, 2) @ response
-        information = (turn.conj() @ turn.swapaxes(1, 2)).real + 1e-12 * np.eye(turn.shape[1])
+        information = (turn.conj() @ turn.swapaxes(1, 2)).real + _RIDGE**2 * np.eye(turn.shape[1])
         return parts, information, (turn.conj() @ (x - parts.sum(axis=1))[..., None]).real
 
     def covariances(self, waves: Waves) -> Array:

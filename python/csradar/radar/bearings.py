@@ -24,6 +24,7 @@ _GAIN_ERROR, _PHASE_ERROR = 2 * (math.log(10) / 20) ** 2, 2 * math.radians(5) **
 _FALSE_SPLIT = 1e-4  # how often noise and those errors may pass for another wave
 _POOR_FIT = 1e-2  # a misfit that they reach this seldom has another cause
 _ALIKE = 0.9  # waves a quarter of a beamwidth apart: together they mimic any slope of the gains
+_LEVEL = 0.02  # radians: a line within about a degree of level is level
 _PLACES_A_WAVE = (1, 4, 8, 16, 24, 32)  # the antennas that 1, 2, ... waves need, to leave a misfit
 
 
@@ -151,7 +152,7 @@ class Cells:
         cell, direction, covariance, share, others, ambiguous = map(
             np.concatenate, zip(*found, strict=True)
         )
-        measured = np.abs(axes).sum(axis=1) > 0.02  # a line within a degree of level is level
+        measured = np.abs(axes).sum(axis=1) > _LEVEL
         # A slanted line measures a mixture of azimuth and elevation.
         ambiguous |= unsure[cell] | (np.count_nonzero(measured) > axes.shape[1])
         return Sources(cell, direction, covariance, measured, share, others, ambiguous)

@@ -13,12 +13,17 @@ _LEAST = 4.0  # times the quiet level; weaker interference costs less than the s
 _SKIRT = 0.4  # of the threshold: a burst reaches as far as the power stays over this
 _SEED = 0.03  # the share of the samples that is taken to be clean at first
 _PROBES = 8192  # samples that the quiet level is measured on
+_FEWEST_SEEDS = 16  # windows, to have a variance
+_GROWTHS = 30  # of the clean set, at most; each takes in all but `_CHANCE` of the last one's law
+_STEADIEST = 1e-4  # the least relative variance: a frame without noise has none
+_VARIANCE_ERROR = 6.0  # over the root of their number: the windows overlap, and are the lowest
 
 _LONG_WINDOW = 21  # shows a slow crossing that is only 6 dB over the noise
 _CHANCE_BESIDE = 1e-6  # `_CHANCE` in a frame that is spoiled anyway, where a mistake costs little
 _HARMFUL = 2.2  # times the quiet level: from 2, a sample adds more noise than signal
 _CREST = 6.0  # times their mean power: what echoes seldom pass as they beat
 _CALMEST = 0.06  # the share of windows that give the level: still clean under 85% cover
+_FEWEST_CALM = 4 * _WINDOW  # four that are independent
 _SPIKE = 6.0  # times their median: a burst shorter than a window, and very seldom noise
 
 
@@ -48,7 +53,7 @@ def smoothed(power: Array, good: Array, gated: bool = False) -> Array:
         return smoothed(power.T, good.T).T
     if good.all():
         return _window_means(power)
-    weight = np.maximum(_window_means(good.astype("f4")), 0.1)
+    weight = np.maximum(_window_means(good.astype("f4")), 0.5 / _WINDOW)  # not 0, if none is good
     return np.asarray(_window_means(np.where(good, power, np.float32(0))) / weight)
 
 
@@ -75,12 +80,12 @@ def between(smooth: Array, good: Array, least: float) -> Quiet | None:
     before, here, after = np.s_[:, : -2 * reach], np.s_[:, reach:-reach], np.s_[:, 2 * reach :]
     usable = whole[before] & whole[here] & whole[after]
     around, values = (smooth[before] + smooth[after])[usable], smooth[here][usable]
-    if (count := int(_CALMEST * len(values))) < 4 * _WINDOW:
+    if (count := int(_CALMEST * len(values))) < _FEWEST_CALM:
         return None
     values = values[np.argpartition(around, count)[:count]].astype(float)
     values = values[values <= _SPIKE * np.median(values)]
     mean = max(float(values.mean()), 1e-30)
-    shape = mean**2 / max(float(values.var()), 1e-4 * mean**2)
+    shape = mean**2 / max(float(values.var()), _STEADIEST * mean**2)
     return Quiet(max(mean, least), shape, float(np.sqrt(_WINDOW / (shape * len(values)))))
 
 
@@ -129,12 +134,12 @@ def _quiet(smooth: Array, good: Array, least: float) -> tuple[float, float]:
     order = np.argsort(highest)
     highest, values = highest[order], values[order].astype(float)
     sums, squares = np.cumsum(values), np.cumsum(values**2)
-    count, level, threshold = min(max(int(_SEED * len(values)), 16), len(values)), least, np.inf
-    for _ in range(30):
+    count = min(max(int(_SEED * len(values)), _FEWEST_SEEDS), len(values))
+    level, threshold = least, np.inf
+    for _ in range(_GROWTHS):
         mean = sums[count - 1] / count
-        variance = max(squares[count - 1] / count - mean**2, 1e-4 * mean**2, 1e-300)
-        # Less the error of that variance.
-        shape = max(mean**2 / variance / (1 + 6 / np.sqrt(count)), 0.5)
+        variance = max(squares[count - 1] / count - mean**2, _STEADIEST * mean**2, 1e-300)
+        shape = max(mean**2 / variance / (1 + _VARIANCE_ERROR / np.sqrt(count)), 0.5)
         level = max(float(mean), least)
         threshold = level * max(float(special.gammainccinv(shape, _CHANCE)) / shape, _LEAST)
         count, before = int(np.searchsorted(highest, threshold, "right")), count

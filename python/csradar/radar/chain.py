@@ -17,8 +17,10 @@ from csradar.statistics.allocation import ALLOCATIONS, allocate
 
 # The most that allocation gives one cell. Nearer to 1, a track's own gate would confirm it.
 _HIGHEST_PFA = 0.02
+_HEADROOM = 10  # or this many times a higher pfa, which would otherwise have nowhere to go
 # The share of pfa that a carried prior leaves every cell. It costs a new target 0.2 dB.
 _FOR_NEW_TARGETS = 0.5
+_NAMED = 6  # range bins in a warning, to keep it to a line
 
 
 def range_doppler(
@@ -202,7 +204,7 @@ class RangeDopplerDetector:
         pfa = _checks.broadcast("pfa", self._pfa, shape) if self._pfa.ndim else self._pfa
         if not self._allocate or prior is None:
             return pfa
-        top = min(max(_HIGHEST_PFA, 10 * float(self._pfa.max())), 1)
+        top = min(max(_HIGHEST_PFA, _HEADROOM * float(self._pfa.max())), 1)
         rates = top * allocate(prior, pfa / top)
         if carried_only and (rates < _FOR_NEW_TARGETS * pfa).any():
             kept = _FOR_NEW_TARGETS * pfa
@@ -241,5 +243,5 @@ def _limits(given: ArrayLike | None) -> tuple[float, float] | None:
 
 def _bins(flags: Array) -> str:
     bad = np.flatnonzero(flags)
-    listed = ", ".join(map(str, bad[:6])) + (", ..." if len(bad) > 6 else "")
+    listed = ", ".join(map(str, bad[:_NAMED])) + (", ..." if len(bad) > _NAMED else "")
     return f"{len(bad)} of {len(flags)} range bins ({listed})"

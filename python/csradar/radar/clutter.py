@@ -30,6 +30,8 @@ FINE = 2  # points a Doppler bin
 _WEAK_PATCH, _SIDES, _PATCH_MARGIN = 12.0, np.outer([-1, 1], np.arange(3, 15)), 17.0
 _HUMP, _HUMP_OVER = 15, 4.0  # a lone gate's: Doppler bins, and their median over the quiet ones'
 
+_HUMPS_FIT = 4  # the Doppler axis must be this many humps long, to leave quiet windows
+_HUMP_QUIET = 3  # one window in so many is quiet, however wide the hump
 _HUMP_SHARE = 0.06  # of the Doppler axis; tones do away with a narrower hump
 _HUMP_PULSES = 0.4  # the share of its pulses under which one gate does not show its spectrum
 
@@ -38,6 +40,14 @@ _SAMPLES = 64.0  # behind each point of the spectrum, where smoothing can give t
 # A spectrum is only as good as from this many samples: its shape changes with range. The threshold
 # in clutter is then 1 dB higher.
 _MOST_DOF = 24.0
+_WIDTHS = 3, 7  # points smoothed over: more would raise the skirts of narrow clutter
+_COLUMNS = 128  # range bins and antennas: the median of more is no better than `_MOST_DOF`
+_FLOOR = 5  # one point in so many is under the noise's level, if clutter leaves a quarter free
+_DEEPEST = 1e-7  # of the spectrum's peak: the samples are in single precision
+_FOR_NOISE = 8  # one chirp in so many is never given to a mode, so that the noise can be measured
+# A band's peak is this many deviations over the floor, which scatter does once in 300,000, and at
+# least doubles it. It ends where it is within a fifth of the floor.
+_CLEAR, _RAISED, _EDGE = 4.5, 2.0, 1.2
 _SKIRT = 0.25  # of the noise: what clutter is taken to have just outside the band that shows
 _FAINTEST = 0.02  # of the noise: a weaker mode stays under it in a range bin with 10 times as much
 
@@ -60,8 +70,8 @@ def modes_of(spectrum: Spectrum | None, used: Array, notch: bool) -> Modes | Non
     lags = scipy.fft.ifft(spectrum.power)[np.arange(chirps)[:, None] - times]
     rest = np.eye(count) - mean.T @ mean
     strengths, vectors = scipy.linalg.eigh(rest @ lags[times] @ rest if notch else lags[times])
-    # An eighth of the chirps is left for the noise.
-    kept = np.flatnonzero(strengths > _FAINTEST)[::-1][: count - max(count // 8, 2) - notch]
+    most = count - max(count // _FOR_NOISE, 2) - notch
+    kept = np.flatnonzero(strengths > _FAINTEST)[::-1][:most]
     strengths, vectors = strengths[kept], vectors[:, kept]
 
     # The picture gets the clutter's best estimate on all chirps, and the rest as if it were noise.
@@ -97,7 +107,7 @@ def shared(frame: Frame, notch: bool) -> tuple[Spectrum | None, Array | None]:
     profiles = _profiles(frame, slice(ANTENNAS), notch)[..., rows].reshape(len(frame.kept), -1)
     # A median has half the precision of a mean, and the taper makes two range bins worth one.
     independent = np.count_nonzero(rows) / (2 if frame.gated else 4)
-    width = int(np.clip(FINE * _SAMPLES / independent, 3, 7)) | 1
+    width = int(np.clip(FINE * _SAMPLES / independent, *_WIDTHS)) | 1
     kernel = np.bartlett(width + 2)[1:-1] / np.bartlett(width + 2).sum()
 
     def update(spectrum: Array, power: Array) -> Array:
@@ -105,7 +115,7 @@ def shared(frame: Frame, notch: bool) -> tuple[Spectrum | None, Array | None]:
         medians = np.partition(power / power.mean(axis=0), middle, axis=1)[:, middle]
         return np.asarray(spectrum * ndimage.convolve1d(medians, kernel, mode="wrap"))
 
-    some = profiles[:, :: -(-profiles.shape[1] // 128)]
+    some = profiles[:, :: -(-profiles.shape[1] // _COLUMNS)]
     spectrum = _iterate(np.ones(FINE * len(frame.used)), some, frame.used, notch, update)
     found = _over_floor(spectrum, width, independent * width / FINE)
     return found, patch if found is None else None
@@ -132,15 +142,14 @@ def has_hump(fit: Fit) -> Array:
     """The gates in which the search, taking the noise for white, shows a wide hump."""
     points, gates = fit.residual.shape
     width = round(_HUMP * fit.widths[1] / fit.steps[1])
-    if 4 * width > points:
+    if _HUMPS_FIT * width > points:
         return np.zeros(gates, bool)
     power = _core.surroundings(fit)
     # Half-overlapping windows.
     windows = np.arange(0, points, width // 2)[:, None] + np.arange(width)
     medians = np.sort(np.sort(power[windows % points], axis=1)[:, width // 2], axis=0)
-    return np.asarray(
-        medians[-1 - int(_HUMP_SHARE * len(medians))] > _HUMP_OVER * medians[len(medians) // 3]
-    )
+    high, quiet = -1 - int(_HUMP_SHARE * len(medians)), len(medians) // _HUMP_QUIET
+    return np.asarray(medians[high] > _HUMP_OVER * medians[quiet])
 
 
 def of_gate(frame: Frame, notch: bool) -> Spectrum | None:
@@ -182,7 +191,7 @@ def _iterate(
     update: Callable[[Array, Array], Array],
 ) -> Array:
     """`update` takes a spectrum, and the power that it whitens in each column, to a better one."""
-    spectrum = spectrum / np.sort(spectrum)[len(spectrum) // 5]
+    spectrum = spectrum / np.sort(spectrum)[len(spectrum) // _FLOOR]
     times, points = np.flatnonzero(used), FINE * len(used)
     lag = (times[:, None] - times) % points
     filled = np.zeros((points, profiles.shape[1]), np.complex64)
@@ -199,8 +208,8 @@ def _iterate(
         if notch:
             power[0] = power[1]
         before, spectrum = spectrum, update(spectrum, power)
-        spectrum = np.maximum(spectrum, 1e-7 * spectrum.max())
-        spectrum /= np.sort(spectrum)[points // 5]
+        spectrum = np.maximum(spectrum, _DEEPEST * spectrum.max())
+        spectrum /= np.sort(spectrum)[points // _FLOOR]
         if (spectrum / before).max() < _SETTLED:
             break
     return np.asarray(spectrum)
@@ -209,10 +218,11 @@ def _iterate(
 def _over_floor(spectrum: Array, width: int, dof: float) -> Spectrum | None:
     """The bands that stand out. `dof` samples lie behind each point, and tie `width` together."""
     points = len(spectrum)
-    floor = np.median(spectrum[spectrum < 2])
-    clear = np.exp(4.5 / np.sqrt(dof))  # what the floor's own scatter does not reach
-    labels = ndimage.label(np.tile(spectrum > 1.2 * floor, 3))[0]
-    peaks = labels[np.tile(spectrum > max(clear, 2) * floor, 3)]
+    floor = np.median(spectrum[spectrum < _RAISED])
+    clear = max(np.exp(_CLEAR / np.sqrt(dof)), _RAISED)
+    # Three copies, for a band that wraps.
+    labels = ndimage.label(np.tile(spectrum > _EDGE * floor, 3))[0]
+    peaks = labels[np.tile(spectrum > clear * floor, 3)]
     band = np.isin(labels, peaks)[points : 2 * points]
     if not band.any():
         return None

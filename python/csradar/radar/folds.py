@@ -18,6 +18,7 @@ from csradar.radar.parameters import RadarParameters
 _LIKELY, _UNLIKELY = math.log(5), math.log(1000)  # a fold that is looked for, and one that is not
 _RULED_OUT = 2 * SURE  # by the phases, whatever the walk
 _REACH = 3  # folds tried on either side of none, and of the one that a fitted walk suggests
+_EDGE = 4  # deviations past the end of the map: an error is larger once in 30,000
 _LEAST_WALK = 0.1  # range bins a fold: less takes only the impurity's share of a tone's power
 # The share of a return's power that its path leaves unexplained: a point's, and a wide one's.
 _IMPURE, _IMPURE_WIDE = 10**-2.5, 0.1
@@ -41,7 +42,7 @@ def prior(doppler: Array, deviation: Array, folds: Array, chirps: int, span: int
     # Much stands still, and only one mover in `chirps` folds onto that bin.
     cost = cost + math.log(chirps) * (np.abs(doppler) < 0.5)
     # A target at the edge of the map may belong to either end.
-    return np.where(speed <= chirps / 2 + np.minimum(4 * deviation, 1), 0, cost)
+    return np.where(speed <= chirps / 2 + np.minimum(_EDGE * deviation, 1), 0, cost)
 
 
 def slowest(doppler: Array, chirps: int, lags: int) -> Array:

@@ -13,11 +13,12 @@ _FEW, _MANY = 16, 32  # most arrays have at most 16 antennas, and most frames at
 _PROBES = 256  # values that an antenna's first check looks at
 _COARSE = 0.6  # of the values on one code: noise under half a code, where an ADC is given several
 _EDGE, _FADED = 1 / 16, 0.1  # Hamming's taper leaves 0.02 of the power in the outer sixteenths
-
-
+_FLANK = 6  # sixteenths from each end: between those, a taper is near its top
 _FEWEST_AT_EDGE = 8  # samples of noise, whose mean is under a tenth once in 500,000
 _COLUMN_DEVIATIONS = 4  # over the median, for a column of samples to hold more than noise
 _TONE_OVER_NOISE = 12.0  # a spectrum's peak over its mean, which noise reaches once in 1,000
+# The share of a gate's power in one tone; of few chirps it takes most, or noise would pass.
+_ONE_TONE, _ONE_OF_FEW = 0.25, 0.7
 _SHARPER = 4.0  # a point stands `samples` times higher in its own domain; a room, a few times
 
 
@@ -122,7 +123,8 @@ def faded_axes(power: Array, valid: Array, gated: bool) -> list[str]:
     for axis, name in enumerate(["slow time", "fast time"][: 2 - gated]):
         along, good = (power.T, valid.T) if axis else (power, valid)
         edge = int(len(along) * _EDGE)
-        parts = slice(edge), slice(len(along) - edge, None), slice(6 * edge, len(along) - 6 * edge)
+        inner = _FLANK * edge
+        parts = slice(edge), slice(len(along) - edge, None), slice(inner, len(along) - inner)
         first, last, middle = (along[part][good[part]] for part in parts)
         if min(len(first), len(last), len(middle)) >= _FEWEST_AT_EDGE:
             ends = max(first.sum() / len(first), last.sum() / len(last))
@@ -161,8 +163,7 @@ def check_transformed(kept: Array, unit: float, used: Array, power: Array) -> No
     filled = np.zeros(chirps, complex)
     filled[used] = kept[:, column]
     spectrum = np.abs(scipy.fft.fft(filled, 2 * chirps)) ** 2
-    # A quarter of the column is one tone; of few chirps it takes most, or noise would pass.
-    needed = max(len(kept) / 4, min(_TONE_OVER_NOISE, len(kept) * 0.7))
+    needed = max(_ONE_TONE * len(kept), min(_TONE_OVER_NOISE, _ONE_OF_FEW * len(kept)))
     if spectrum.max() < needed * spectrum.mean():
         return
     tone = np.exp(-1j * np.pi * spectrum.argmax() * np.flatnonzero(used) / chirps)

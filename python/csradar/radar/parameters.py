@@ -12,6 +12,7 @@ from csradar._warnings import DataWarning, warn
 
 SPEED_OF_LIGHT = 299_792_458.0
 
+_IN_GIGAHERTZ = 1e4  # Hz; no radar is at 10 kHz or 10 THz, so less is a figure in GHz
 _LOWEST_CARRIER = 1e6  # Hz; radars start at 3 MHz, so less is a figure in MHz or kHz
 _SLOWEST_SWEEP = 1e5  # Hz/s; less is a figure in MHz/us, except on HF
 _LONGEST_INTERVAL = 5.0  # s; more is a figure in us
@@ -101,7 +102,7 @@ class RadarParameters:
                 "or gate_spacing alone for data gated in range; for velocities only, leave out "
                 "those and frame_interval"
             )
-        if self.carrier_frequency < 1e4:
+        if self.carrier_frequency < _IN_GIGAHERTZ:
             raise ValueError(
                 f"carrier_frequency is {self.carrier_frequency:g} Hz: pass it in Hz, as in 77e9"
             )

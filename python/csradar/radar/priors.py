@@ -20,6 +20,12 @@ _CELL = 0.25  # variance in bins^2 of where a target's peak falls: its cell, or 
 _SURVIVAL = 0.9
 _SNR = 30.0  # of the target against which a carried cell's evidence is weighed
 _CERTAIN = 1e-20  # the p-value of about 17 dB
+_SUREST = 0.99  # no evidence could lower a prior of 1
+_SPREAD = [0.25, 0.5, 0.25]  # by the next frame a peak may have moved to the next cell
+_WIDEST = 8  # a spread target's prior reaches over one part in so many of the axis, to each side
+_DEVIATIONS = 6  # a Gaussian has 2e-9 beyond, far under any floor
+_ALIASES = 3  # on each side: a Gaussian that reaches further is flat over the Doppler axis
+_DEFINITE, _SYMMETRIC = 1e-6, 1e-4  # relative errors that a tracker in single precision makes
 
 # The priors whose scale rests on the default of `samples`, by their identity.
 _ASSUMED: "WeakValueDictionary[int, Array]" = WeakValueDictionary()
@@ -97,7 +103,8 @@ def _gaussians(means: ArrayLike, covariances: ArrayLike) -> tuple[Array, Array]:
     spreads = _checks.broadcast("covariances", spreads, (len(centres), 2, 2))
     a, b, c, d = spreads.reshape(-1, 4).T
     bound = np.sqrt(np.abs(a)) * np.sqrt(np.abs(d))
-    if ((a < 0) | (d < 0) | (np.abs(b) > 1.000001 * bound) | (np.abs(b - c) > 1e-4 * bound)).any():
+    indefinite = (a < 0) | (d < 0) | (np.abs(b) > (1 + _DEFINITE) * bound)
+    if (indefinite | (np.abs(b - c) > _SYMMETRIC * bound)).any():
         raise ValueError("covariances must be symmetric and positive semidefinite: check them")
     return centres, spreads
 
@@ -105,7 +112,7 @@ def _gaussians(means: ArrayLike, covariances: ArrayLike) -> tuple[Array, Array]:
 def _cell_mass(centre: Array, spread: Array, bins: int, chirps: int) -> tuple[Array, Array]:
     """A Gaussian's share in each cell of the range bins that it reaches."""
     across = np.arange(bins) - centre[0]
-    rows = np.flatnonzero(np.abs(across) < 6 * math.sqrt(spread[0, 0]))
+    rows = np.flatnonzero(np.abs(across) < _DEVIATIONS * math.sqrt(spread[0, 0]))
     across = across[rows, None]
     in_row = np.exp(-(across**2) / (2 * spread[0, 0])) / math.sqrt(2 * math.pi * spread[0, 0])
     # Doppler given the range, summed over its aliases.
@@ -113,7 +120,7 @@ def _cell_mass(centre: Array, spread: Array, bins: int, chirps: int) -> tuple[Ar
     width = max(spread[1, 1] - lean * spread[0, 1], _CELL)
     along = np.arange(chirps) - chirps // 2 - centre[1] - lean * across
     along = (along + chirps / 2) % chirps - chirps / 2
-    aliases = np.arange(-3, 4)[:, None, None] * chirps
+    aliases = np.arange(-_ALIASES, _ALIASES + 1)[:, None, None] * chirps
     weight = np.exp(-((along + aliases) ** 2) / (2 * width)).sum(axis=0)
     return rows, in_row * weight / weight.sum(axis=1, keepdims=True)
 
@@ -136,7 +143,7 @@ def carry_over(prior: Array | None, result: RangeDopplerMap, drift: Array) -> Ar
     bin that is not reliable is no evidence either way.
     """
     bins, chirps = result.detected.shape
-    prior = np.clip(np.broadcast_to(FLOOR if prior is None else prior, (bins, chirps)), FLOOR, 0.99)
+    prior = np.broadcast_to(FLOOR if prior is None else prior, (bins, chirps)).clip(FLOOR, _SUREST)
     seen = result.detected & result.reliable[:, None]
     row, column = np.nonzero(seen | (prior > 2 * FLOOR))
     before, p_values = prior[row, column], result.p_values[row, column]
@@ -151,10 +158,10 @@ def carry_over(prior: Array | None, result: RangeDopplerMap, drift: Array) -> Ar
     moved[row[inside], column[inside]] = after[inside]
     # A spread target's next peak may lie anywhere in its width.
     for target in result.targets[result.targets.spread & result.targets.reliable]:
-        reach = min(math.ceil(2 * target.doppler_bin_std), chirps // 8)
+        reach = min(math.ceil(2 * target.doppler_bin_std), chirps // _WIDEST)
         columns = (round(target.doppler_bin) + chirps // 2 + np.arange(-reach, reach + 1)) % chirps
         if 0 <= (at := round(target.range_bin + drift[columns[reach]])) < bins:
             moved[at, columns] = np.maximum(moved[at, columns], 1 / len(columns))
-    moved = ndimage.convolve1d(moved, [0.25, 0.5, 0.25], axis=0, mode="nearest")
-    moved = ndimage.convolve1d(moved, [0.25, 0.5, 0.25], axis=1, mode="wrap")
+    moved = ndimage.convolve1d(moved, _SPREAD, axis=0, mode="nearest")
+    moved = ndimage.convolve1d(moved, _SPREAD, axis=1, mode="wrap")
     return np.asarray(FLOOR + _SURVIVAL * moved)

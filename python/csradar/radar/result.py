@@ -7,13 +7,17 @@ import numpy as np
 
 from csradar._hann import hann
 from csradar._results import Array, Result
-from csradar._tones import Tones, circular
+from csradar._tones import EVEN_VAR, Tones, circular
 from csradar.radar import artefacts, bearings
 from csradar.radar.frames import Frame
 from csradar.radar.parameters import RadarParameters
 from csradar.radar.pictures import Picture
 from csradar.radar.points import Points, points
-from csradar.radar.search import Scene
+from csradar.radar.scene import Scene
+
+_LOWEST_SNR = 1e-3  # a target in a null of the picture still has a finite snr_db
+_DEVIATIONS, _BIAS = 3, 0.05  # how far under zero range a target may be fitted: errors, and bins
+_IN_GATE = 0.49  # under half a gate, so that a range rounds to its own
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,7 +149,7 @@ def assemble(
     columns = {
         "range_bin": at,
         "doppler_bin": circular(tones.doppler, chirps),
-        "snr_db": 10 * np.log10(np.maximum(snr, 1e-3)),
+        "snr_db": 10 * np.log10(np.maximum(snr, _LOWEST_SNR)),
         "p_value": tones.p_value,
         "reliable": reliable[row],
     }
@@ -236,10 +240,12 @@ def _ranges(frame: Frame, power: Array, tones: Tones) -> tuple[Array, Array]:
         # The FFT joins the two ends. A target that could be at zero range is put there.
         deviation = np.sqrt(tones.range_var)
         under = frame.valid.shape[1] - tones.range
-        return np.where(under < np.minimum(3 * deviation + 0.05, 0.5), 0, tones.range), deviation
+        at_zero = under < np.minimum(_DEVIATIONS * deviation + _BIAS, 0.5)
+        return np.where(at_zero, 0, tones.range), deviation
     # The pulse's shape is unknown: take a parabola's top, somewhere within the gate.
     row, column = np.divmod(tones.cell, chirps)
     below, peak, above = np.sqrt(power[(row + np.arange(-1, 2)[:, None]) % bins, column])
     bend = np.maximum(2 * peak - below - above, 1e-9 * peak + 1e-300)
-    shift = np.clip((above - below) / (2 * bend), -0.49, 0.49) * ((row > 0) & (row < bins - 1))
-    return row + shift, np.full(len(row), 12**-0.5)
+    shift = np.clip((above - below) / (2 * bend), -_IN_GATE, _IN_GATE)
+    shift *= (row > 0) & (row < bins - 1)
+    return row + shift, np.full(len(row), EVEN_VAR**0.5)

@@ -12,7 +12,7 @@ import numpy as np
 from csradar._results import Array
 from csradar.radar import bursts
 from csradar.radar.frames import MIN_CHIRPS, Frame
-from csradar.radar.search import Scene
+from csradar.radar.scene import Scene
 
 _FEWEST = 8  # chirps that it takes to tell what is usual
 _SEARCHES = 4
@@ -20,7 +20,11 @@ _MOST_COVER = 0.74  # 70%, and the error of measuring it
 _WORTH = 0.03  # a change of the noise, or of the samples, that is worth a new search
 _MODEL_ERROR = 1e-4  # of the echoes' power: what is left under that may be the fit's own error
 _LEAST_KEPT = 0.2  # of the best chirp's samples: a chirp with fewer left is not trusted
-_START_UP = 4.0  # times the power of nine in ten chirps
+_START_UP, _USUAL = 4.0, 0.9  # times the power of nine in ten chirps: the rest may hold bursts
+_OPENING = 16  # a burst in the first such part of the first chirp is the radar starting up
+_CLEAN = 5  # one in so many of a column's samples is clean, under any cover that can be handled
+_OWN_LEVEL = 3.0  # times the usual: a column's own quantile scatters, and counts only from there
+_SILENT = 1e-3  # of the mean power: the level of a frame that is mostly zeros
 _SURELY = 6.0  # standard errors of the quiet level, for the floor to be over it
 _RAISED = 1.1  # and this factor, for the error of the floor itself
 _SPREAD = 0.02  # of their power, the least that bursts add to most range bins; echoes add none
@@ -129,7 +133,7 @@ def _without_static_peaks(found: Array, cube: Array, good: Array, left: Array) -
     """
     for sample in np.flatnonzero(found.any(axis=0) & ((good & ~found).mean(axis=0) < _CALM)):
         chirps = np.flatnonzero(good[:, sample])
-        chirps = chirps[np.argsort(left[chirps, sample])[: max(len(chirps) // 5, _FEWEST)]]
+        chirps = chirps[np.argsort(left[chirps, sample])[: max(len(chirps) // _CLEAN, _FEWEST)]]
         values = cube[chirps, :, sample].astype(complex)
         values /= max(np.abs(values).max(), 1e-300)
         if np.mean(np.abs(values.mean(axis=0)) ** 2) > _IN_PHASE * np.mean(np.abs(values) ** 2):
@@ -157,7 +161,7 @@ def _starts_up(left: Array, good: Array, level: float) -> bool:
         return False
     others = np.where(good, left, 0)[1:].sum(axis=1) / np.maximum(good[1:].sum(axis=1), 1)
     return bool(
-        first.mean() > _START_UP * np.quantile(others, 0.9)
+        first.mean() > _START_UP * np.quantile(others, _USUAL)
         and np.median(first) > _START_UP / 2 * level
     )
 
@@ -167,19 +171,18 @@ def _low_quantile(power: Array, good: Array, gated: bool) -> Array:
     ordered = np.where(good, power, np.float32(np.inf)).T.copy()
     ordered.sort()
     count = good.sum(axis=0)
-    low = np.where(count > 0, ordered[np.arange(len(count)), count // 5], 0)
-    floor = max(float(np.median(low)), 0 if low.any() else 1e-3 * float(power[good].mean()), 1e-30)
+    low = np.where(count > 0, ordered[np.arange(len(count)), count // _CLEAN], 0)
+    floor = max(float(np.median(low) if low.any() else _SILENT * power[good].mean()), 1e-30)
     if gated:
         return np.asarray(np.where(low > 0, low, floor))
-    # A column's own quantile scatters, so it counts only where it is clearly higher.
-    return np.asarray(np.where(low > 3 * floor, low, floor))
+    return np.asarray(np.where(low > _OWN_LEVEL * floor, low, floor))
 
 
 def _without(frame: Frame, bad: Array, start_up: bool) -> Frame:
     if not (start_up or bad.any()):
         return frame
     first = np.zeros_like(bad)
-    if start_up or bad[0, : None if frame.gated else 1 + bad.shape[1] // 16].any():
+    if start_up or bad[0, : None if frame.gated else 1 + bad.shape[1] // _OPENING].any():
         first[0] = frame.valid[0]
     causes = {"start-up": first, "interference": bad & ~first}
     good = frame.valid & ~bad & ~first

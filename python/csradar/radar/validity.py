@@ -13,6 +13,9 @@ _NEAR_RAIL = 0.8  # of the peak: the top of a signal, whose codes show how often
 _ON_RAIL = 0.998  # of the peak: one code of a 10-bit ADC
 _PILED_UP = 10  # times as often as any code below: a sine's crest repeats about 2.4 times as often
 _ZEROS_BY_CHANCE = 1e-6  # that a frame of quantised noise holds a run which passes for lost
+_SHORT_RUN = 3  # zeros in a row that never count as lost: a slow signal crosses zero so
+_MOST_ZEROS = 0.9  # caps the chance of a zero, so that some length of run is always too long
+_FEWEST_LEVELS = 3  # under the rails, to tell how often a code repeats
 _FEWEST_CLIPPED = 12  # the tail of a signal that is not clipped has a few equal codes at most
 
 
@@ -64,7 +67,7 @@ def clipped(parts: Array, highest: Array, lowest: Array) -> Array | None:
     on = np.isin(values, rails)
     levels, counts = np.unique(values[~on], return_counts=True)
     # A signal without noise repeats its few values, and so do coarse codes; but not the top alone.
-    if len(levels) < 3 or on.sum() < max(_FEWEST_CLIPPED, _PILED_UP * counts.max()):
+    if len(levels) < _FEWEST_LEVELS or on.sum() < max(_FEWEST_CLIPPED, _PILED_UP * counts.max()):
         return None
     high[high] = on
     return high
@@ -73,11 +76,11 @@ def clipped(parts: Array, highest: Array, lowest: Array) -> Array | None:
 def _zero_runs(frame: Array) -> Array:
     """Runs of zeros, in the order of recording, too long to be quantised noise."""
     zero = frame.ravel() == 0
-    # No run that counts is shorter than four.
+    # Most frames have no run of more than `_SHORT_RUN`.
     if zero.all() or not (zero[:-3] & zero[1:-2] & zero[2:-1] & zero[3:]).any():
         return np.zeros((frame.shape[0], frame.shape[2]), bool)
     labels, runs = ndimage.label(zero)
-    chance = min(runs / np.count_nonzero(~zero), 0.9)
-    longest = max(math.log(_ZEROS_BY_CHANCE / zero.size) / math.log(chance), 3)
+    chance = min(runs / np.count_nonzero(~zero), _MOST_ZEROS)
+    longest = max(math.log(_ZEROS_BY_CHANCE / zero.size) / math.log(chance), _SHORT_RUN)
     lost = zero & (np.bincount(labels) > longest)[labels]
     return np.asarray(lost.reshape(frame.shape).any(axis=1))

@@ -6,12 +6,16 @@ import numpy as np
 from scipy import ndimage, special
 
 from csradar._results import Array
-from csradar._tones import Tones
+from csradar._tones import EVEN_VAR, Tones
 from csradar.radar.frames import Frame
 
 _STANDS_OUT = 3.0  # times the range bins on its higher side, or times a lone gate's noise
 _SCATTER = 6.0  # and this many deviations of such ratios, where all bins differ as in spiky clutter
 _GUARD, _SIDE = 2, 8  # range bins
+# The median of a unit Gaussian's second difference, which no slope adds to.
+_BEND = float(special.ndtri(0.75)) * 6**0.5
+_FLOOR = 0.25  # the quantile of its range bin that a wide return leaves to the noise
+_REFINEMENTS = (0.5, 0.1, 0.01)  # bins to each side, for a parabola that is ever more exact
 _NO_PHASE = complex(np.nan)
 
 
@@ -27,8 +31,7 @@ def rows_that_stand_out(none: Tones, level: Array, dof: Array, power: Array, wra
     ratio = level / np.maximum(_around(level, wrap), 1e-300)
     rows = np.flatnonzero(ratio > _STANDS_OUT)
     if len(rows) and bins > 2 * _SIDE:
-        # The median of a second difference, which no slope adds to, over that of a unit Gaussian's.
-        scatter = np.median(np.abs(np.diff(np.log(level + 1e-300), 2))) / (0.675 * np.sqrt(6))
+        scatter = np.median(np.abs(np.diff(np.log(level + 1e-300), 2))) / _BEND
         rows = rows[ratio[rows] > np.exp(_SCATTER * scatter)]
     for row in rows:
         beside = np.arange(row - _GUARD, row + _GUARD + 1)
@@ -43,7 +46,7 @@ def rows_that_stand_out(none: Tones, level: Array, dof: Array, power: Array, wra
         chance = (
             special.fdtrc(2 * dof[row], 2 * dof[row] * min(_SIDE, bins - 1), ratio[row]) / chirps
         )
-        excess = np.maximum(power[row] - np.quantile(power[row], 0.25), 0)
+        excess = np.maximum(power[row] - np.quantile(power[row], _FLOOR), 0)
         at = row + (np.sqrt(three[2]) - np.sqrt(three[0])) / np.sqrt(three).sum()
         found.append(_target(none, int(row), at % bins, excess, chirps, ratio[row], chance))
     return Tones.join(*found) if len(found) > 1 else none
@@ -59,7 +62,7 @@ def without_lines(frame: Frame, lines: Array) -> tuple[Frame, Array]:
     time = 2j * np.pi * np.arange(samples) / samples
     left, found = frame.kept.astype(np.result_type(frame.kept, np.float64)), []
     for at in lines:
-        for reach in (0.5, 0.1, 0.01):
+        for reach in _REFINEMENTS:
             tones = np.exp(-np.outer(time, at + reach * np.arange(-1, 2)))
             below, peak, above = np.log((np.abs(left @ tones) ** 2).sum(axis=(0, 1)) + 1e-300)
             at += reach * np.clip(
@@ -97,12 +100,12 @@ def _target(
         / (spectrum.sum() or 1)
     )
     doppler = float(np.angle(turn)) * chirps / (2 * np.pi)
-    width = min(-2 * np.log(abs(turn) + 1e-9) / (2 * np.pi) ** 2, 1 / 12) * chirps**2
+    width = min(-2 * np.log(abs(turn) + 1e-9) / (2 * np.pi) ** 2, EVEN_VAR) * chirps**2
     return Tones(
         range=np.array([at], float),
         doppler=np.array([doppler]),
-        range_var=np.array([1 / 12]),
-        doppler_var=np.array([max(width, 1 / 12)]),
+        range_var=np.array([EVEN_VAR]),
+        doppler_var=np.array([max(width, EVEN_VAR)]),
         walk=np.zeros(1),
         bend=np.zeros(1),
         amplitudes=np.full((1, none.amplitudes.shape[1]), _NO_PHASE),

@@ -55,5 +55,5 @@ def dwld(
     variance = np.broadcast_to(np.reshape(variance, batch + (1,) * len(grid)), lasso.shape)
     power, threshold = np.abs(estimate) ** 2, -variance * np.log(np.asarray(pfa))
     p_values = np.exp(-power / np.maximum(variance, 1e-300))
-    per_frame = (part.reshape(batch)[()] for part in (c * coefficient, rho))
-    return _Detection(power > threshold, estimate, lasso, variance, threshold, p_values, *per_frame)
+    each = (part.reshape(batch)[()] for part in (c * coefficient, rho))
+    return _Detection(power > threshold, estimate, lasso, variance, threshold, p_values, *each)

@@ -52,7 +52,7 @@ def weighted_lasso(
     if not scale.all():
         scale = np.where(scale > 0, scale, np.abs(adjoint(y)).max(axis=1) + 1e-300)
 
-    # Frames leave these arrays as they converge. `ahead` is the extrapolated point.
+    # Snapshots leave these arrays as they converge. `ahead` is the extrapolated point.
     live, pull, cut = np.arange(len(y)), adjoint(y) / A.lipschitz, w / A.lipschitz
     now, ahead, run, small = x, x.copy(), np.zeros(len(y)), tol * scale / A.lipschitz
     iterations = np.full(len(y), max_iter)
@@ -86,5 +86,5 @@ def weighted_lasso(
     optimality = _violation(x, adjoint(y - forward(x)), w) / scale
     if np.any(optimality > tol):
         warnings.warn("the solver stopped short: raise max_iter", ConvergenceWarning, stacklevel=2)
-    per_frame = (part.reshape(batch)[()] for part in (iterations, optimality, optimality <= tol))
-    return _Solution(x.reshape(batch + grid), *per_frame)
+    each = (part.reshape(batch)[()] for part in (iterations, optimality, optimality <= tol))
+    return _Solution(x.reshape(batch + grid), *each)

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from csradar import _checks, _core
 from csradar._results import Array, Result
 from csradar.lasso import MAX_ITER, Solution, solution, solver_arguments
-from csradar.operators import Frames, as_measurement
+from csradar.operators import Snapshots, as_measurement
 from csradar.operators.survey import spectrum
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Debiased(Result):
-    """`estimate` is per cell, the other arrays per frame.
+    """`estimate` is per cell, the other arrays per snapshot.
 
     Where no positive coefficient exists it is 0, the variance is infinite, and the estimate is the
     LASSO's.
@@ -29,7 +29,7 @@ class Debiased(Result):
 
 def debias(
     A: Any,
-    y: ArrayLike | Frames,
+    y: ArrayLike | Snapshots,
     weights: ArrayLike,
     noise_var: ArrayLike,
     *,
@@ -41,11 +41,9 @@ def debias(
     threads: int | None = None,
 ) -> Debiased:
     """Solve the weighted LASSO and debias it, with the arguments of `dwld`."""
-    frames = y if isinstance(y, Frames) else Frames(as_measurement(A), y)
-    noise = frames.per_frame("noise_var", _checks.noise_var(noise_var))
-    arguments = solver_arguments(frames, weights, method, tol, max_iter, x0, threads)
-    law = spectrum(frames.A, design)
-    outputs, estimate, summary = _core.debias(*arguments, law, noise, frames.real)
-    return Debiased(
-        solution(frames, outputs), frames.scenes(estimate), *map(frames.summary, summary)
-    )
+    batch = y if isinstance(y, Snapshots) else Snapshots(as_measurement(A), y)
+    noise = batch.per_snapshot("noise_var", _checks.noise_var(noise_var))
+    arguments = solver_arguments(batch, weights, method, tol, max_iter, x0, threads)
+    law = spectrum(batch.A, design)
+    outputs, estimate, summary = _core.debias(*arguments, law, noise, batch.real)
+    return Debiased(solution(batch, outputs), batch.scenes(estimate), *map(batch.summary, summary))

@@ -6,7 +6,7 @@ import numpy as np
 
 from csradar import _scenes
 from csradar._results import Array
-from csradar.operators import Frames, Measurement, PartialFourier
+from csradar.operators import Measurement, PartialFourier, Snapshots
 from csradar.statistics.debias import debias
 from csradar.theory.evolution import Levels
 from csradar.weights.models import Model
@@ -14,7 +14,7 @@ from csradar.weights.models import Model
 Objective = Callable[[Array], float]
 
 _BINS = 64
-_FRAMES_PER_MASK = 8
+_SNAPSHOTS_PER_MASK = 8
 
 
 def predicted(model: Model, prior: Array, compression: float, snr_db: float) -> Objective:
@@ -43,14 +43,14 @@ def simulated(
     `A` is the matrix, or the number of samples in masks that change every few scenes.
     """
     batches = []
-    step = trials if isinstance(A, Measurement) else _FRAMES_PER_MASK
+    step = trials if isinstance(A, Measurement) else _SNAPSHOTS_PER_MASK
     for first in range(0, trials, step):
         matrix = A
         if not isinstance(matrix, Measurement):
             rows = _scenes.random_rows(rng, prior.size, matrix)
             matrix = PartialFourier(prior.shape if prior.ndim <= 3 else prior.size, rows)
         y = _scenes.draw(rng, matrix, prior.ravel(), snr_db, 1.0, min(step, trials - first))[1]
-        batches.append(Frames(matrix, y))
+        batches.append(Snapshots(matrix, y))
 
     def variance(x: Array) -> float:
         weights = model.weights(x, prior)

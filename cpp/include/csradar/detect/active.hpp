@@ -15,7 +15,8 @@ ActiveSet linearise(const Problem<T>& problem, const Design& design, const Prior
                     const Fit& fit, bool real) {
   // An empty cell is held with half that force, against the noise that made it active. The two
   // cancel, except in the cells that a sidelobe ties to it.
-  const float empty_pull = float(std::min(design.sidelobe * design.sidelobe, 0.25));
+  constexpr double kHalfForce = 0.5 * 0.5;  // pulls are squared
+  const float empty_pull = float(std::min(design.sidelobe * design.sidelobe, kHalfForce));
   const float lambda = float(fit.coefficient), least = kLeastRidge * float(design.diagonal);
   const double unit = 1 / std::sqrt(fit.level);
   const Likelihood likelihood(real, design);

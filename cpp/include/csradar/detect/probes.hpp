@@ -94,11 +94,12 @@ class ProbedResponse {
                           : 0;
     };
     for (Index i = 0; i < cells; ++i) ++count[level(i)];
-    // A class too small to measure is also too small to act as a block.
+    // A class under a quarter of a group is too small to measure, and to act as a block.
+    const Index smallest = length / 4;
     const int largest = int(std::max_element(count, count + kClasses) - count);
     int merged[kClasses];
     for (int c = 0; c < kClasses; ++c) {
-      merged[c] = count[c] < length / 4 ? largest : c;
+      merged[c] = count[c] < smallest ? largest : c;
       if (merged[c] != c) count[largest] += std::exchange(count[c], 0);
     }
     // A block is cut finer, since its middle suffers more than its ends.

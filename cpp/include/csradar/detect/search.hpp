@@ -130,9 +130,9 @@ class Search {
   // The mixture's odds carry over from round to round, so each needs only a few steps.
   static constexpr int kMixtureSteps = 5;
 
-  // No solver gets closer than a few roundings of the peak.
   double reachable(double tolerance) const {
-    const double rounding = 8 * std::numeric_limits<T>::epsilon() * problem_.peak();
+    constexpr int kRoundings = 8;  // of the peak: no solver gets closer
+    const double rounding = kRoundings * std::numeric_limits<T>::epsilon() * problem_.peak();
     return std::max(tolerance, rounding / design_.diagonal / problem_.weight_scale);
   }
 
@@ -172,8 +172,8 @@ class Search {
       const double slope = design_.leakage(fit_.density) * bend / design_.cells / coefficient;
       const double before = coefficient;
       coefficient += (design_.coefficient(fit_.density) - coefficient) / (1 + slope);
-      coefficient =
-          std::max({coefficient, before / 4, kLeast * design_.diagonal});  // stay positive
+      constexpr double kSteepest = 0.25;  // Newton's step could overshoot to under zero
+      coefficient = std::max({coefficient, kSteepest * before, kLeast * design_.diagonal});
       if (std::abs(coefficient - before) < kLastStep * before) break;
     }
   }

@@ -38,7 +38,7 @@ class Background {
   // Books the degrees of freedom that a tone takes from the rows around it.
   void spend(const Scan& scan, const Path& path, double energy = 0);
 
-  // Whether a row has the samples for one more tone. Past three quarters, any tones fit any data.
+  // Whether a row has the samples for one more tone.
   bool has_room(Index row) const;
 
   // Sets the number of independent antennas in a row.
@@ -66,6 +66,9 @@ class Background {
   double clutter_power(Index row) const { return ratios[row] * noise[row].best.power; }
 
  private:
+  // The share of a row's samples that tones may take. Past it, any tones fit any data.
+  static constexpr double kMostUsed = 0.75;
+
   struct Used {
     double noise = 0, clutter = 0, energy = 0;
   };

@@ -92,12 +92,15 @@ class Fit {
   // A crowd is fitted only to keep it from leaking, and this much on each antenna is a tenth of a
   // detection.
   static constexpr double kLoose = 1.5;
+  static constexpr double kLooser =
+      10;  // times the slack: a crowd may show as much as the next peaks
 
   double noise(const Path& path) const { return background_.setting(path).noise; }
   bool settled(const Tone& tone) const {
     const double level = noise(tone.path);
     if (tone.pinned)
-      return tone.pending < std::max(kLoose * double(residual_.antennas()) * level, 10 * slack);
+      return tone.pending <
+             std::max(kLoose * double(residual_.antennas()) * level, kLooser * slack);
     return tone.pending < std::max(kTolerance * level, slack);
   }
 

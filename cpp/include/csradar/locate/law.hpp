@@ -27,7 +27,7 @@ class Law {
  public:
   // `channels` antennas' powers are summed, and the noise is known from `dof` complex samples.
   Law(const Aperture& aperture, double channels, double dof)
-      : k_(channels), n_(std::clamp(dof, 1.5, kKnown)) {
+      : k_(channels), n_(std::clamp(dof, kFewest, kKnown)) {
     const double area =
         aperture.slow_var * aperture.fast_var - aperture.covariance * aperture.covariance;
     const double spread = aperture.slow_var + aperture.fast_var;
@@ -51,8 +51,9 @@ class Law {
 
   // The ratio of that chance.
   double threshold(double chance_wanted) const {
+    constexpr int kHalvings = 18;  // from 300 dB to a thousandth of one
     double low = lowest(), high = 1e30;
-    for (int i = 0; i < 18; ++i) {
+    for (int i = 0; i < kHalvings; ++i) {
       const double middle = std::sqrt(low * high);
       (chance(middle) > chance_wanted ? low : high) = middle;
     }
@@ -60,6 +61,8 @@ class Law {
   }
 
  private:
+  static constexpr double kFewest = 1.5;  // samples: with one, the density on two axes never falls
+
   double k_, n_, scale_;
   bool planar_;
 };

@@ -1,6 +1,7 @@
 // The weighted LASSO off the grid, by an active set: scan the residual, admit the peaks that pass
 // their weights, refit, and repeat; then drop the tones that the settled noise does not bear out.
-// csradar.reference.locate states the method in a page.
+// csradar.reference.locate states the method in a page. The rounds are in search.cpp, which peaks
+// get in is in admission.cpp, and which tones get slopes in slopes.cpp.
 #pragma once
 
 #include "csradar/locate/antennas.hpp"
@@ -15,8 +16,7 @@ class Search {
   static constexpr size_t kMostTones = 2048, kMostInGate = 4;
 
   // `admit` is the chance that noise passes each cell's weight, and `strictest` that without a
-  // prior. Rounding errors are `rounding`
-  // times the frame's energy.
+  // prior. Rounding errors are `rounding` times the frame's energy.
   Search(const Aperture& aperture, const Clutter& clutter, NoiseModel model, PerCell admit,
          double strictest, double rounding, Residual& residual, Team& team, Pulse& pulse);
 
@@ -52,6 +52,15 @@ class Search {
   static constexpr double kReach = 2.5;
   // Slopes must gain this much over the noise, which noise does once in 10^7.
   static constexpr double kSlopeGain = 16;
+  // Of the noise's energy: the error of the antennas' covariance that whitening overlooks anyway.
+  static constexpr double kHarmless = 0.02;
+  // Times the usual floor. A receiver's filter tilts it less over the rows that are pooled.
+  static constexpr double kRaised = 3;
+  // Times the noise, over the 15 cells around a peak. Noise averages 1, give or take a quarter.
+  static constexpr double kHill = 3;
+  // A crowd's tones stand in for each other, so each alone gains little. They come and stay at
+  // these chances.
+  static constexpr double kJoinsCrowd = 0.02, kStaysInCrowd = 0.05;
 
   void want_all() { std::fill(wanted_.begin(), wanted_.end(), 1); }
 
@@ -71,8 +80,8 @@ class Search {
   bool filters() const { return background.setting({}).clutter.spread(); }
 
   // The covariance of the antennas can be measured once no peak is this far over the noise, which
-  // is 2% of the noise's energy.
-  double harmless() const { return aperture_.count / 50; }
+  // is kHarmless of the noise's energy.
+  double harmless() const { return kHarmless * aperture_.count; }
 
   double weight(const Path& path) const { return admit_[cell_of(aperture_, path)]; }
 
@@ -94,10 +103,9 @@ class Search {
 
   // A strong return that covers several rows raises their floor, and hides behind it.
   bool raised(Index row) const {
-    return !aperture_.gated() && background.noise[row].floor.power > 3 * background.usual;
+    return !aperture_.gated() && background.noise[row].floor.power > kRaised * background.usual;
   }
 
-  // Noise averages 1 over the 15 cells around a peak, give or take a quarter.
   bool on_hill(const Path& path) const;
 
   // Whether a row holds little but the sidelobes of the loudest.

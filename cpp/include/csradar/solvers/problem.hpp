@@ -1,4 +1,4 @@
-// One frame's weighted LASSO, min |y - A x|^2 / 2 + sum w_i |x_i|, and the solvers' memory.
+// One snapshot's weighted LASSO, min |y - A x|^2 / 2 + sum w_i |x_i|, and the solvers' memory.
 #pragma once
 
 #include <cmath>
@@ -59,7 +59,7 @@ struct Problem {
   double x_unit() const { return unit / op.gain(); }
   double weight_unit() const { return unit * op.gain(); }
 
-  // Starts a frame, at x = 0.
+  // Starts a snapshot, at x = 0.
   void set_samples(const std::complex<T>* samples) {
     const Eigen::Map<const Eigen::Array<T, Eigen::Dynamic, 1>> parts(
         reinterpret_cast<const T*>(samples), 2 * y.size());

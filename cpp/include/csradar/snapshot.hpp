@@ -1,4 +1,4 @@
-// One frame from the user's units to the user's units: solve it, then debias it.
+// One snapshot from the user's units to the user's units: solve it, then debias it.
 #pragma once
 
 #include <optional>
@@ -16,8 +16,8 @@ struct Settings {
 
 // `start` may be null.
 template <class T>
-Outcome solve_frame(Problem<T>& problem, const std::complex<T>* y, const double* weights,
-                    const std::complex<T>* start, const Settings& settings, Pulse& pulse) {
+Outcome solve_snapshot(Problem<T>& problem, const std::complex<T>* y, const double* weights,
+                       const std::complex<T>* start, const Settings& settings, Pulse& pulse) {
   problem.set_samples(y);
   if (start) problem.set_start(start);
   const double factor = 1 / problem.weight_unit();
@@ -33,8 +33,8 @@ struct Debiased {
 
 // Writes x + g / Lambda to `estimate`, or x where there is no positive Lambda.
 template <class T>
-Debiased debias_frame(Problem<T>& problem, const Spectrum& spectrum, bool real, double noise_var,
-                      std::complex<T>* estimate) {
+Debiased debias_snapshot(Problem<T>& problem, const Spectrum& spectrum, bool real, double noise_var,
+                         std::complex<T>* estimate) {
   const FixedPoint point = fixed_point(problem, spectrum, real);
   const auto step = Pack<T>::all(point.sparse ? T(1 / point.coefficient) : 0);
   Signal<T>& sum = problem.spare[0] = problem.x;
