@@ -147,9 +147,12 @@ def test_a_comb_of_lost_samples_is_flagged():
         assert not cr.range_doppler(simulate(SCENE, seed=0), valid=valid).reliable.any()
 
 
-def test_an_interferer_in_step_with_the_radar_is_found():
-    frame = simulate(SCENE, seed=0)
-    frame[:, 4:10] += 500 * np.exp(2j * np.pi * np.random.default_rng(0).random((128, 6)))
+@pytest.mark.parametrize("phases", [1, 6], ids=["a phase a chirp", "a phase a sample"])
+@pytest.mark.parametrize("seed", range(6))
+def test_an_interferer_in_step_with_the_radar_is_found(seed, phases):
+    frame = simulate(SCENE, seed=seed)
+    cycles = np.random.default_rng(seed).random((128, phases)) + np.arange(6) ** 2 / 14
+    frame[:, 4:10] += 500 * np.exp(2j * np.pi * cycles)
     result = cr.range_doppler(frame, 1e-8, "auto")
     assert not result.valid[:, 4:10].any()
     assert len(result.targets) == len(SCENE)

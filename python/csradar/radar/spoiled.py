@@ -11,6 +11,7 @@ import numpy as np
 
 from csradar._results import Array
 from csradar.radar import bursts
+from csradar.radar.beams import energy
 from csradar.radar.frames import MIN_CHIRPS, Frame
 from csradar.radar.scene import Scene
 
@@ -35,6 +36,7 @@ _RISE = 1.5  # half of that
 _CALM = 0.1  # a quantile that is clean under any cover that can be handled
 _SETBACK = 2.0  # times an earlier search's noise: the last mask was a mistake
 _IN_PHASE = 0.7  # of their power, in their mean: eight random phases seldom have half
+_ONE_SIDED = 4  # times as many chirps on one side: 30 and 30 by chance are never so far apart
 _NEEDLESS = 0.09  # the share of samples, left out in error, that is worth a new search: 0.4 dB
 
 
@@ -133,11 +135,14 @@ def _without_static_peaks(found: Array, cube: Array, good: Array, left: Array) -
     """
     for sample in np.flatnonzero(found.any(axis=0) & ((good & ~found).mean(axis=0) < _CALM)):
         chirps = np.flatnonzero(good[:, sample])
-        chirps = chirps[np.argsort(left[chirps, sample])[: max(len(chirps) // _CLEAN, _FEWEST)]]
+        calm = np.argsort(left[chirps, sample])[: max(len(chirps) // _CLEAN, _FEWEST)]
         values = cube[chirps, :, sample].astype(complex)
         values /= max(np.abs(values).max(), 1e-300)
-        if np.mean(np.abs(values.mean(axis=0)) ** 2) > _IN_PHASE * np.mean(np.abs(values) ** 2):
-            found[chirps, sample] = False
+        power = energy(mean := values[calm].mean(axis=0))
+        # Of a steady interferer the calmest agree too, by being chosen; but as many oppose them.
+        like, opposed = (np.count_nonzero(energy(values - at) < power / 2) for at in (mean, -mean))
+        if power > _IN_PHASE * energy(values[calm]).mean() and like > _ONE_SIDED * opposed:
+            found[chirps[calm], sample] = False
     return found
 
 
