@@ -2,20 +2,20 @@
 
 import argparse
 import dataclasses
+import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 import csradar as cr
-from csradar import _codes
+from csradar import _checks, _codes
 from csradar._results import Array
-from csradar.cli import source, sweep, values
+from csradar.cli import source, sweep, values, workers
 from csradar.cli.report import Report, check_outputs
 from csradar.cli.terminal import counted, say
 from csradar.io.formats import format_of
@@ -128,13 +128,6 @@ class _Complaints:
             say("warning", f"frame {index}: {message}" if self._frames > 1 else message)
         self._counts[key] += 1
 
-    @contextmanager
-    def watching(self, index: int) -> Iterator[None]:
-        with warnings.catch_warnings(record=True) as caught:
-            yield
-        for found in caught:
-            self.add(index, found.category.__name__, str(found.message))
-
     def finish(self) -> None:
         if self._frames > 1 and (repeats := self._counts.total() - len(self._counts)):
             say("warning", f"{counted(repeats, 'more warning')} like that in later frames")
@@ -151,9 +144,9 @@ def _detect(
     detector: Any,
     index: int,
     frame: Array,
+    lost: Array | None,
     valid: Any,
     prior: Any,
-    lost: Array | None,
 ) -> tuple[Any, dict[str, int]]:
     """One frame's result, and how many samples each cause left out."""
     chirps, _, samples = frame.shape
@@ -177,15 +170,18 @@ def _detect(
     return result, dict(Counter(result.left_out) - counted_as + causes)
 
 
-def _frames(args: argparse.Namespace, recording: Recording, wanted: range) -> Iterator[Array]:
-    for frame in recording.frames(wanted, bool(args.wrap_int16)):
+def _frames(
+    args: argparse.Namespace, recording: Recording, wanted: range
+) -> Iterator[tuple[int, Array, Array | None]]:
+    """Each frame with its number, and the samples that the file declares lost."""
+    for index, frame in zip(wanted, recording.frames(wanted, bool(args.wrap_int16)), strict=True):
         if args.wrap_int16 is None and _codes.coding(frame) == "wrapped":
             raise ValueError(
                 f"{recording.stored.name} looks like signed 16-bit samples saved as unsigned codes "
                 "(0 to 65535): pass --wrap-int16 (wrap_int16=True in Python), or --no-wrap-int16 "
                 "if they are right as they stand"
             )
-        yield frame
+        yield index, frame, recording.lost(frame)
 
 
 def _heading(args: argparse.Namespace, recording: Recording) -> str:
@@ -244,31 +240,38 @@ def run(args: argparse.Namespace) -> None:
         if radar is not None:
             points.check(radar, recording.shape[2])
         names = ("pfa", "carry", "allocation", "gated", "remove_static", "range_limits", "unfold")
-        options = {name: getattr(args, name) for name in (*names, "threads")}
-        detector = cr.RangeDopplerDetector(radar=radar, clutter=not args.no_clutter, **options)
+        options = {name: getattr(args, name) for name in names}
+        threads, size = _checks.threads(args.threads), math.prod(recording.shape[1:])
+        at_once = 1 if args.carry else workers.count(threads, len(wanted), size)
+        detector = cr.RangeDopplerDetector(
+            radar=radar, clutter=not args.no_clutter, threads=threads // at_once, **options
+        )
+
+        def attempt(item: tuple[int, Array, Array | None]) -> Any:
+            try:
+                return _detect(args, detector, *item, valid, prior)
+            except ValueError as error:
+                detector.reset()
+                return error
 
         settings = _settings(args, recording, radar)
         report = Report(args, radar, settings, _heading(args, recording), stack)
-        complaints = _Complaints(len(wanted))
-        numbered = zip(wanted, _frames(args, recording, wanted), strict=True)
+        complaints, found_any = _Complaints(len(wanted)), False
+        done = workers.in_order(attempt, _frames(args, recording, wanted), at_once)
+        stack.callback(done.close)
         hidden = None if len(wanted) > 1 else True  # None: shown on a terminal only
-        bar = tqdm(numbered, total=len(wanted), unit="frame", leave=False, disable=hidden)
-        result = None
-        for index, frame in stack.enter_context(bar):
-            lost = recording.lost(frame)
-            try:
-                with complaints.watching(index):
-                    result, left_out = _detect(args, detector, index, frame, valid, prior, lost)
-            except ValueError as error:
-                # A frame that is lost altogether must not end a long capture.
-                if (args.valid != "auto" and lost is None) or (
-                    result is None and index == wanted[-1]
-                ):
-                    raise ValueError(f"frame {index}: {error}" if frames > 1 else error) from error
-                complaints.add(index, "skipped", f"skipped, since {error}")
-                report.skip(index, str(error))
-                detector.reset()
+        bar = tqdm(done, total=len(wanted), unit="frame", leave=False, disable=hidden)
+        for (index, _, lost), outcome, warned in stack.enter_context(bar):
+            if not isinstance(outcome, ValueError):
+                for kind, message in warned:
+                    complaints.add(index, kind, message)
+                report.add(index, *outcome)
+                found_any = True
+            # A frame that is lost altogether must not end a long capture.
+            elif (args.valid == "auto" or lost is not None) and (found_any or index != wanted[-1]):
+                complaints.add(index, "skipped", f"skipped, since {outcome}")
+                report.skip(index, str(outcome))
             else:
-                report.add(index, result, left_out)
+                raise ValueError(f"frame {index}: {outcome}" if frames > 1 else outcome)
         complaints.finish()
         report.finish()
