@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -36,6 +37,12 @@ def best(call, runs=3):
     return min(seconds(call) for _ in range(runs))
 
 
+def in_pairs(call, frames=8):
+    """Frames a second, with a frame on each of two threads."""
+    with ThreadPoolExecutor(2) as pool:
+        return frames / best(lambda: list(pool.map(lambda _: call(threads=1), range(frames))), 2)
+
+
 def row(name, frame, runs, valid="half", **options):
     """All calls take turns on each mask, so that a change of the machine's pace cancels."""
     frame, figures = frame.astype(np.complex64), []
@@ -47,18 +54,21 @@ def row(name, frame, runs, valid="half", **options):
         )
         one, two = (best(partial(ours, threads=n)) for n in (1, 2))
         plain = best(partial(fft_and_cfar, frame, mask))
-        figures.append((1e3 * one, one / plain, one / two, 1 / two))
-    print("| {} | {:.0f} | {:.1f} | {:.2f} | {:.0f} |".format(name, *np.median(figures, axis=0)))
+        figures.append((1e3 * one, one / plain, one / two, 1 / two, in_pairs(ours)))
+    cells = "| {} | {:.0f} | {:.1f} | {:.2f} | {:.0f} | {:.0f} |"
+    print(cells.format(name, *np.median(figures, axis=0)))
 
 
 def frames(data, runs):
-    print("| Frame | ms | Over FFT and CFAR | Gain of two threads | Frames a second on two |")
-    print("|---|---:|---:|---:|---:|")
+    print("| Frame | ms | Over FFT and CFAR | Gain of two threads | Frames a second | In pairs |")
+    print("|---|---:|---:|---:|---:|---:|")
     for antennas in (1, 4, 12):
         row(f"simulated, {antennas} x 128 x 256", fmcw_scene(SCENES[1], antennas)[0], runs)
     for antennas in (1, 4, 12):
         row(f"measured, {antennas} x 128 x 128", measured(data, antennas), runs)
     row("the same, with bearings", measured(data, 12), runs, radar=RADAR)
+    simple = cr.load(Path(data) / "openradar" / "simple_frame_1.npy", wrap_int16=True)
+    row("`simple_frame_1`, 1 x 128 x 128", simple[:, None], runs)
     rng = np.random.default_rng(0)
     for name, four in ("simulated", fmcw_scene(SCENES[1], 4)[0]), ("measured", measured(data, 4)):
         chirps, _, samples = four.shape
