@@ -7,6 +7,7 @@ import csradar as cr
 from csradar.experiments.fmcw import simulate
 from interference import SAMPLE_RATE, SLOPE, beat, crossing_chirps
 from radar.helpers import reports
+from radar_scenes import scatter, scene
 
 SCENE = [(20.3, 5.5, 55), (50.0, -10.2, 45), (40.5, 0.0, 50), (33.2, -33.4, 28)]
 RECEIVERS = pytest.mark.parametrize(
@@ -72,6 +73,30 @@ def test_crossing_chirps_on_a_measured_frame(one_antenna):
     assert result.valid.any(axis=0).all()  # also where its static echoes add up
     assert np.median(result.variance) < 2 * whole / np.mean(np.abs(bursts) < 1)
     assert reports(result, 41, -8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bursts_that_repeat_in_phase_are_not_taken_for_targets(seed):
+    """Tones fit them, and they are no stronger than the echoes."""
+    rng = np.random.default_rng(seed)
+    truth = np.r_[scatter(rng, 3, 54, 58), scatter(rng, 8, 22, 28)]
+    bursts = crossing_chirps(rng, (21, 1, 128), 0.3, 15, dither=False)[np.arange(128) % 21]
+    bursts *= np.exp(2j * np.pi * rng.random() * np.arange(128))[:, None, None]
+    frame = (scene(rng, truth, np.ones(128, bool)) + bursts).astype(np.complex64)
+    result = cr.range_doppler(frame, 1e-6, "auto")
+    assert len(result.targets) <= len(truth) + 1
+    assert all(reports(result, r, d, 0.4) for r, d, _ in truth)
+
+
+@pytest.mark.parametrize("cover", [0, 0.3])
+def test_many_real_targets_are_not_taken_for_bursts(cover):
+    rng = np.random.default_rng(0)
+    frame = scene(rng, scatter(rng, 150, 20, 45), np.ones(128, bool))
+    bursts = crossing_chirps(rng, frame.shape, cover, 40) if cover else 0
+    result = cr.range_doppler((frame + bursts).astype(np.complex64), 1e-6, "auto")
+    assert result.reliable.all()
+    assert len(result.targets) == pytest.approx(150, abs=4)
+    assert result.valid.mean() >= 1 - 1.2 * cover
 
 
 def test_long_bursts_in_one_gate_are_left_out():

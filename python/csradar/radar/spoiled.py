@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from csradar._results import Array
-from csradar.radar import bursts
+from csradar.radar import bursts, ghosts
 from csradar.radar.beams import energy
 from csradar.radar.frames import MIN_CHIRPS, Frame
 from csradar.radar.scene import Scene
@@ -37,6 +37,7 @@ _CALM = 0.1  # a quantile that is clean under any cover that can be handled
 _SETBACK = 2.0  # times an earlier search's noise: the last mask was a mistake
 _IN_PHASE = 0.7  # of their power, in their mean: eight random phases seldom have half
 _ONE_SIDED = 4  # times as many chirps on one side: 30 and 30 by chance are never so far apart
+_OUTLAST = 0.5  # the share of real, sure targets that outlasts a loss of a few dB
 _NEEDLESS = 0.09  # the share of samples, left out in error, that is worth a new search: 0.4 dB
 
 
@@ -85,7 +86,24 @@ def search_clean(
         _, clean, scene = best
     if too_few or (found.any() and bursts.cover(found, good, frame.gated) > _MOST_COVER):
         scene.doubts["jammed"] = np.ones(frame.bins, bool)
-    return clean, scene
+        return clean, scene
+    return _without_ghosts(frame, clean, scene, search)
+
+
+def _without_ghosts(
+    frame: Frame, clean: Frame, scene: Scene, search: Callable[[Frame], Scene]
+) -> tuple[Frame, Scene]:
+    """Search again if a flood of targets could be bursts. Real ones outlast the loss of those."""
+    if (found := ghosts.behind(scene.targets, frame)) is None:
+        return clean, scene
+    kept = clean.valid & ~found
+    share = np.count_nonzero(kept) / np.count_nonzero(clean.valid)
+    if not _LEAST_KEPT < share < 1 - _WORTH or np.count_nonzero(kept.any(axis=1)) <= MIN_CHIRPS:
+        return clean, scene
+    cleaner = clean.without({"interference": found})
+    again = search(cleaner)
+    fewer = ghosts.movers(again.targets) < _OUTLAST * ghosts.movers(scene.targets)
+    return (cleaner, again) if fewer else (clean, scene)
 
 
 @dataclass
