@@ -120,7 +120,6 @@ def dwld(
     if noise_var is None:
         raise TypeError("noise_var is None: pass the noise power, or let detect() estimate it")
     fit = debias(
-        A,
         batch,
         weights,
         noise_var,

@@ -10,6 +10,7 @@ from scipy import ndimage
 from csradar._results import Array
 from csradar._tones import Tones
 from csradar.radar import bursts
+from csradar.radar.beams import energy
 from csradar.radar.frames import Frame
 
 _FLOOD, _SURE = 64, 1e-6  # movers, at a p-value that noise hardly gives; walkers give a dozen
@@ -26,7 +27,7 @@ def behind(targets: Tones, frame: Frame) -> Array | None:
     """The bursts that could have made a flood of `targets`, with their skirts."""
     if frame.gated or movers(targets) < _FLOOD:
         return None
-    power = np.nan_to_num(np.abs(targets.amplitudes) ** 2).sum(axis=1)
+    power = energy(np.nan_to_num(targets.amplitudes))
     dominant = (power > _DOMINANT * power.sum()) & (targets.walk == 0) & (targets.bend == 0)
     rest = frame.less(targets[dominant], frame.cube.shape[1]) if dominant.any() else frame
     smooth = bursts.smoothed(rest.power(slice(None)), frame.valid)

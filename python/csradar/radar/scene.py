@@ -71,11 +71,6 @@ def scene_of(frame: Frame, pfa: Array, fit: Fit, modes: Modes | None, notch: boo
     return Scene(targets, spread, p_values, fit.power, variance, causes, level, dof, fit.misfit)
 
 
-def _sinc(bins: Array) -> Array:
-    angle = np.pi * bins + 1e-20
-    return np.asarray(np.sin(angle) / angle)
-
-
 def mark(p_values: Array, frame: Frame, targets: Tones) -> None:
     """Give each target's p-value to its cell, and its share to the other cells that it is between.
 
@@ -88,7 +83,7 @@ def mark(p_values: Array, frame: Frame, targets: Tones) -> None:
         np.floor(at) + np.arange(2 - frame.gated)[:, None],
         np.floor(speed) + np.arange(2),
     )
-    share = np.minimum((_sinc(rows - at) * _sinc(columns - speed)) ** 2, _HALF_BIN)
+    share = np.minimum((np.sinc(rows - at) * np.sinc(columns - speed)) ** 2, _HALF_BIN)
     # The law's logarithm is near enough proportional to the ratio, and is half that for 0.
     own = targets.p_value[:, None, None]
     chance = np.exp(np.where(own > 0, np.log(np.maximum(own, 1e-300)), -ratio / 2) * share)

@@ -1,14 +1,13 @@
 """The debiased estimate and its variance: steps 1 and 2 of the paper's Algorithm 1."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from csradar import _checks, _core
 from csradar._results import Array, Result
 from csradar.lasso import MAX_ITER, Solution, solution, solver_arguments
-from csradar.operators import Snapshots, as_measurement
+from csradar.operators import Snapshots
 from csradar.operators.survey import spectrum
 
 
@@ -28,8 +27,7 @@ class Debiased(Result):
 
 
 def debias(
-    A: Any,
-    y: ArrayLike | Snapshots,
+    batch: Snapshots,
     weights: ArrayLike,
     noise_var: ArrayLike,
     *,
@@ -41,7 +39,6 @@ def debias(
     threads: int | None = None,
 ) -> Debiased:
     """Solve the weighted LASSO and debias it, with the arguments of `dwld`."""
-    batch = y if isinstance(y, Snapshots) else Snapshots(as_measurement(A), y)
     noise = batch.per_snapshot("noise_var", _checks.noise_var(noise_var))
     arguments = solver_arguments(batch, weights, method, tol, max_iter, x0, threads)
     law = spectrum(batch.A, design)

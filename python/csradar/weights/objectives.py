@@ -54,7 +54,7 @@ def simulated(
 
     def variance(x: Array) -> float:
         weights = model.weights(x, prior)
-        fits = (debias(y.A, y, weights.reshape(y.A.grid), 1.0, threads=threads) for y in batches)
+        fits = (debias(y, weights.reshape(y.A.grid), 1.0, threads=threads) for y in batches)
         return sum(float(fit.variance.sum()) for fit in fits) / trials
 
     return variance
