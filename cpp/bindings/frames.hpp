@@ -24,6 +24,18 @@ inline locate::PerCell per_cell(const Array<double>& values, Index cells, const 
   return {values.data(), values.size()};
 }
 
+// Checks an array of chirps x antennas x samples and its mask, and returns whether it is real.
+inline bool checked_samples(const py::array& frame, const Array<bool>& valid) {
+  const bool real = Array<float>::check_(frame) || Array<double>::check_(frame);
+  require(
+      real || Array<std::complex<float>>::check_(frame) || Array<locate::Complex>::check_(frame),
+      "frame");
+  require(frame.ndim() == 3 && frame.size() > 0, "frame");
+  const Index chirps = frame.shape(0), samples = frame.shape(2);
+  require(valid.ndim() == 2 && valid.shape(0) == chirps && valid.shape(1) == samples, "valid");
+  return real;
+}
+
 // A checked array of chirps x antennas x samples.
 class Frame {
  public:
@@ -57,14 +69,7 @@ class Frame {
 
  private:
   static locate::Aperture checked(const py::array& frame, const Array<bool>& valid, bool gated) {
-    const bool real = Array<float>::check_(frame) || Array<double>::check_(frame);
-    require(
-        real || Array<std::complex<float>>::check_(frame) || Array<locate::Complex>::check_(frame),
-        "frame");
-    require(frame.ndim() == 3 && frame.size() > 0, "frame");
-    const Index chirps = frame.shape(0), samples = frame.shape(2);
-    require(valid.ndim() == 2 && valid.shape(0) == chirps && valid.shape(1) == samples, "valid");
-    return aperture_of(valid, gated, real);
+    return aperture_of(valid, gated, checked_samples(frame, valid));
   }
 
   const void* values_;

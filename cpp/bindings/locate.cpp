@@ -36,12 +36,12 @@ py::dict rows_of(const Findings& found) {
 py::dict locate_one(const py::array& values, const Array<bool>& valid, double unit, bool gated,
                     bool by_range, std::optional<double> noise_var, const Array<Complex>& modes,
                     const Array<double>& strengths, double clutter_dof,
-                    const std::optional<Array<Complex>>& fill, bool draw_mean, bool misfit,
+                    const std::optional<Array<Complex>>& fill, bool draw_mean,
                     const Array<double>& pfa, const Array<double>& admit, double strictest,
                     Index threads) {
   const Frame frame(values, valid, unit, gated);
   const Aperture& aperture = frame.aperture;
-  const Index chirps = aperture.chirps, samples = aperture.samples;
+  const Index chirps = aperture.chirps;
   require(modes.ndim() == 2 && modes.shape(0) == strengths.size(), "modes");
   require(modes.shape(1) == aperture.slots() && modes.shape(0) < aperture.slots(), "modes");
   require(!fill || fill->size() == chirps * aperture.slots(), "fill");
@@ -58,9 +58,7 @@ py::dict locate_one(const py::array& values, const Array<bool>& valid, double un
       draw_mean};
 
   Array<double> p_values({bins, chirps}), power({bins, chirps});
-  Array<float> left({misfit ? chirps : 0, samples});
-  const Maps maps{p_values.mutable_data(), power.mutable_data(),
-                  misfit ? left.mutable_data() : nullptr};
+  const Maps maps{p_values.mutable_data(), power.mutable_data()};
   Findings found;
   {
     const Interrupt interrupt = check_signals;
@@ -74,7 +72,7 @@ py::dict locate_one(const py::array& values, const Array<bool>& valid, double un
   const Grid& grid = found.grid;
   return py::dict("tones"_a = tones_to_python(found.tones, frame.antennas),
                   "rows"_a = rows_of(found), "p_values"_a = p_values, "power"_a = power,
-                  "misfit"_a = left, "residual"_a = handed_over(std::move(found.residual)),
+                  "residual"_a = handed_over(std::move(found.residual)),
                   "steps"_a = std::pair(grid.range_step, grid.doppler_step),
                   "widths"_a = std::pair(aperture.range_width, aperture.doppler_width),
                   "mean"_a = transposed(found.mean), "colour"_a = transposed(found.colour),
@@ -87,7 +85,7 @@ py::dict locate_one(const py::array& values, const Array<bool>& valid, double un
 void bind_locate(py::module_& m) {
   m.def("locate", locate_one, "frame"_a, "valid"_a, py::kw_only(), "unit"_a, "gated"_a,
         "by_range"_a, "noise_var"_a, "modes"_a, "strengths"_a, "clutter_dof"_a, "fill"_a,
-        "draw_mean"_a, "misfit"_a, "pfa"_a, "admit"_a, "strictest"_a, "threads"_a);
+        "draw_mean"_a, "pfa"_a, "admit"_a, "strictest"_a, "threads"_a);
 }
 
 }  // namespace csradar::bindings

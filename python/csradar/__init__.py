@@ -38,6 +38,7 @@ __all__ = [
     "RadarParameters",
     "RangeDopplerDetector",
     "RangeDopplerMap",
+    "Restoration",
     "Solution",
     "Sweep",
     "check_calibration",
@@ -58,6 +59,7 @@ __all__ = [
     "read_sweep",
     "reference",
     "required_snr",
+    "restore",
     "weighted_lasso",
 ]
 
@@ -71,9 +73,11 @@ if _typing.TYPE_CHECKING:
         RadarParameters,
         RangeDopplerDetector,
         RangeDopplerMap,
+        Restoration,
         measure_antenna_gains,
         prior_from_tracks,
         range_doppler,
+        restore,
     )
     from csradar.theory import Prediction, predict, required_snr
     from csradar.weights import OptimalWeights, optimize_weights
@@ -97,6 +101,8 @@ else:
         "measure_antenna_gains": "radar",
         "prior_from_tracks": "radar",
         "range_doppler": "radar",
+        "Restoration": "radar",
+        "restore": "radar",
         "predict": "theory",
         "required_snr": "theory",
         "optimize_weights": "weights",

@@ -68,7 +68,6 @@ class Fit:
     power: Array  # of the Hann-tapered picture
     variance: float  # of a cell of the picture, over the noise power of a sample
     residual: Array  # its power over the floor, on the search's (columns, rows)
-    misfit: Array  # (chirps, samples), on request: the power left in each sample, valid or not
     rows: dict[str, Array]  # levels on the search's rows
     steps: tuple[float, float]  # bins between the search's rows, and between its columns
     widths: tuple[float, float]  # bins in a resolution cell, in range and in Doppler

@@ -1,13 +1,10 @@
 """Masks per sample, given and found."""
 
-from unittest.mock import Mock
-
 import numpy as np
 import pytest
 
 import csradar as cr
 from csradar.experiments.fmcw import simulate
-from csradar.radar import chain
 from radar.helpers import (
     SCENE,
     SCENE_CELLS,
@@ -46,35 +43,25 @@ def test_bursts_on_a_measured_frame(under_bursts, one_antenna):
     assert rate_ratio(results, 1e-3, returns) < 2  # 15 cells of one recording: no lower bound
 
 
-@pytest.fixture
-def stays_whole(monkeypatch):
-    """Whether valid="auto" keeps all of a frame, and searches it only once."""
-    search = Mock(wraps=chain.search)
-    monkeypatch.setattr(chain, "search", search)
-
-    def check(frame, **options):
-        search.reset_mock()
-        result = cr.range_doppler(frame, valid="auto", **options)
-        return result.left_out == {} and search.call_count == 1
-
-    return check
+def stays_whole(frame, **options):
+    return cr.range_doppler(frame, valid="auto", **options).left_out == {}
 
 
-def test_clean_recordings_stay_whole(one_antenna, eight_antennas, data_dir, stays_whole):
+def test_clean_recordings_stay_whole(one_antenna, eight_antennas, data_dir):
     for frame in (one_antenna, eight_antennas, eight_antennas[:, 3], one_antenna.real):
         assert stays_whole(frame)
     for frame in cr.load(data_dir / "acconeer" / "vibration.h5"):
         assert stays_whole(frame, gated=True)
 
 
-def test_a_walking_person_is_not_taken_for_interference(data_dir, stays_whole):
+def test_a_walking_person_is_not_taken_for_interference(data_dir):
     frames = np.load(data_dir / "infineon" / "radar.npy")[:, 0]
     # In these the echoes beat hard, or are highest in a chirp's first samples.
     hardest = 15, 39, 100, 113, 124, 131, 150, 155, 168, 181, 213
     assert [i for i in hardest if not stays_whole(frames[i])] == []
 
 
-def test_clean_simulated_frames_stay_whole(stays_whole):
+def test_clean_simulated_frames_stay_whole():
     time = np.arange(128) / 128
     # Echoes that are in phase at the first sample make it 40 times as strong as the mean.
     wall = np.exp(2j * np.pi * 9 * time)[:, None] * np.fft.ifft(np.arange(128) < 40) * 3000

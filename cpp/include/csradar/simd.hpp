@@ -82,6 +82,10 @@ struct alignas(2 * sizeof(Pack<T>)) ComplexPack {
   friend CSRADAR_INLINE ComplexPack operator*(Arg a, Arg b) {
     return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
   }
+  // sum - conj(a) b, in the order that makes four fused operations of it.
+  friend CSRADAR_INLINE ComplexPack less_conj_product(Arg sum, Arg a, Arg b) {
+    return {sum.re - a.re * b.re - a.im * b.im, sum.im - a.re * b.im + a.im * b.re};
+  }
   // Re(conj(a) b).
   friend CSRADAR_INLINE Pack<T> inner(Arg a, Arg b) { return a.re * b.re + a.im * b.im; }
 };

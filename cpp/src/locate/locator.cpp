@@ -49,7 +49,6 @@ Findings locate_frame(const Aperture& aperture, const Cube<T>& cube, Request req
   Model model{{}, found.mean};
   for (const Record& record : records)
     if (record.fitted) model.tones.push_back(&record.tone);
-  if (maps.misfit) write_misfit(aperture, cube, model, team, maps.misfit);
   if (!request.draw_mean) model.mean.setZero();
   draw(aperture, residual, request.fill, model, taper, team, power_unit, maps.power);
 

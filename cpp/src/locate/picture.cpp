@@ -136,37 +136,9 @@ void draw(const Aperture& aperture, const Samples<T>& residual, const MatrixXcd&
   }
 }
 
-template <class T>
-void write_misfit(const Aperture& aperture, const Cube<T>& cube, const Model& model, Team& team,
-                  float* power) {
-  using C = ComplexPack<T>;
-  constexpr int W = kLanes<T>;
-  const Whole<T> whole(aperture, model, 1);
-  const Index samples = aperture.samples;
-  std::vector<Signal<T>> work(team.size(), Signal<T>(2 * samples + whole.folding.length));
-  team.for_each(whole.folding.blocks, [&](Index b, Index member) {
-    C *plain = work[member].data(), *sums = plain + samples, *column = sums + samples;
-    const Index lanes = std::min<Index>(W, aperture.chirps - b * W);
-    std::fill_n(sums, samples, C::all(0));
-    for (Index k = 0; k < cube.antennas; ++k) {
-      // The echoes are unfolded alone: folded with the samples, one NaN would spoil its partner.
-      std::fill_n(column, whole.folding.length, C::all(0));
-      whole.take_from(column, k, b);
-      cube.read(k, &whole.aperture.used[b * W], lanes, plain);
-      whole.folding.unfold(
-          column, [&](Index n, const C& z) { sums[n].re = sums[n].re + (plain[n] + z).norm(); });
-    }
-    for (Index lane = 0; lane < lanes; ++lane)
-      for (Index n = 0; n < samples; ++n)
-        power[(b * W + lane) * samples + n] = float(sums[n].re[lane] * (1 / T(cube.antennas)));
-  });
-}
-
 template void draw(const Aperture&, const Samples<float>&, const MatrixXcd&, const Model&,
                    const Taper&, Team&, double, double*);
 template void draw(const Aperture&, const Samples<double>&, const MatrixXcd&, const Model&,
                    const Taper&, Team&, double, double*);
-template void write_misfit(const Aperture&, const Cube<float>&, const Model&, Team&, float*);
-template void write_misfit(const Aperture&, const Cube<double>&, const Model&, Team&, float*);
 
 }  // namespace csradar::locate

@@ -110,12 +110,26 @@ def locate(
     clutter_dof: float,
     fill: _Array | None,
     draw_mean: bool,
-    misfit: bool,
     pfa: _Array,
     admit: _Array,
     strictest: float,
     threads: int,
 ) -> dict[str, Any]: ...
+
+# Gives the fields of radar.restoration.fit.Fitted, or what they are made from.
+def restore(
+    frame: _Array,
+    valid: _Array,
+    *,
+    unit: float,
+    gated: bool,
+    task: str,
+    whole: bool,
+    over_median: _Array,
+    weights: _Array | None,
+    threads: int,
+) -> dict[str, Any]: ...
+def restore_grid(chirps: int, samples: int, gated: bool, real: bool) -> tuple[int, int]: ...
 def targets_of(fit: Fit) -> _Listed: ...
 def targets_and_statics(fit: Fit, valid: _Array, pfa: _Array) -> tuple[_Listed, _Array]: ...
 def many_statics(frame: _Array, valid: _Array, *, unit: float, gated: bool) -> bool: ...

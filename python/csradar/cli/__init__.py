@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import csradar
 from csradar.cli.terminal import drop_stdout, say
 
-_COMMANDS = ("detect", "demo", "reproduce")
+_COMMANDS = ("detect", "restore", "demo", "reproduce")
 
 
 class _Parser(argparse.ArgumentParser):

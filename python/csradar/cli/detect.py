@@ -2,25 +2,17 @@
 
 import argparse
 import dataclasses
-import math
 import re
-from collections import Counter
-from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 import csradar as cr
-from csradar import _checks, _codes
-from csradar._results import Array
-from csradar.cli import source, sweep, values, workers
+from csradar.cli import source, stream, sweep, values
 from csradar.cli.report import Report, check_outputs
-from csradar.cli.terminal import counted, say
 from csradar.io.formats import format_of
 from csradar.io.layout import open_recording
-from csradar.io.masks import read_prior, read_valid
 from csradar.io.recording import CUBE, Recording
 from csradar.radar import points
 from csradar.statistics.allocation import ALLOCATIONS
@@ -64,22 +56,10 @@ def add_parser(subparsers: Any) -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.set_defaults(run=run)
-    parser.add_argument(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="the recording, a capture's parts in order, or the files of I and of Q",
-    )
+    stream.add_files(parser)
     add = parser.add_argument_group("detection").add_argument
     add("--pfa", type=values.probability, default=1e-4, help="false alarms a cell (default: 1e-4)")
-    add(
-        "--valid",
-        metavar="auto|LIST|FILE",
-        help="the chirps to use: auto leaves out interference, lost packets and NaN; or a list "
-        "from 0, such as 0-31,40 or 0:64; or a file of such a list or of 0/1 flags",
-    )
-    add("--keep", type=values.share, metavar="SHARE", help="use this share of chirps, at random")
-    add("--seed", type=values.whole(0), default=0, metavar="N", help="for --keep (default: 0)")
+    stream.add_masks(add)
     add("--remove-static", action="store_true", help="leave out static clutter")
     add("--no-clutter", action="store_true", help="take the noise for white in Doppler")
     add(
@@ -114,83 +94,6 @@ def add_parser(subparsers: Any) -> None:
     source.add_arguments(parser)
 
 
-class _Complaints:
-    """Shows each kind of warning once, however many frames raise it."""
-
-    def __init__(self, frames: int) -> None:
-        self._frames = frames
-        self._counts: Counter[tuple[str, str]] = Counter()
-
-    def add(self, index: int, kind: str, message: str) -> None:
-        # Messages of one kind differ in their numbers; a calibration warning, in its details too.
-        key = (kind, re.sub(r"[^a-z]+", "", message)[:20] if kind == "DataWarning" else "")
-        if not self._counts[key]:
-            say("warning", f"frame {index}: {message}" if self._frames > 1 else message)
-        self._counts[key] += 1
-
-    def finish(self) -> None:
-        if self._frames > 1 and (repeats := self._counts.total() - len(self._counts)):
-            say("warning", f"{counted(repeats, 'more warning')} like that in later frames")
-
-
-def _kept(args: argparse.Namespace, index: int, chirps: int) -> Array:
-    """The chirps that --keep leaves in one frame, whichever other frames are read."""
-    order = np.random.default_rng([args.seed, index]).permutation(chirps)
-    return np.asarray(order < round(args.keep * chirps))
-
-
-def _detect(
-    args: argparse.Namespace,
-    detector: Any,
-    index: int,
-    frame: Array,
-    lost: Array | None,
-    valid: Any,
-    prior: Any,
-) -> tuple[Any, dict[str, int]]:
-    """One frame's result, and how many samples each cause left out."""
-    chirps, _, samples = frame.shape
-    auto = isinstance(valid, str)
-    out = np.zeros((chirps, samples), bool)
-    if args.keep:
-        out |= ~_kept(args, index, chirps)[:, None]
-    if isinstance(valid, np.ndarray):
-        out |= ~valid[index % len(valid)]
-    causes = Counter(valid=int(out.sum()))
-    if lost is not None:
-        causes["lost"] = int((lost & ~out).sum())
-        out |= lost
-    if not auto:
-        valid = ~out if out.any() else None
-    elif args.keep:
-        # "auto" takes no mask beside it, but leaves out NaN.
-        frame = np.where(out[:, None], np.float32("nan"), frame)
-    result = detector(frame, valid=valid, prior=prior)
-    counted_as = Counter({"not finite" if auto else "valid": causes.total()})
-    return result, dict(Counter(result.left_out) - counted_as + causes)
-
-
-def _frames(
-    args: argparse.Namespace, recording: Recording, wanted: range
-) -> Iterator[tuple[int, Array, Array | None]]:
-    """Each frame with its number, and the samples that the file declares lost."""
-    for index, frame in zip(wanted, recording.frames(wanted, bool(args.wrap_int16)), strict=True):
-        if args.wrap_int16 is None and _codes.coding(frame) == "wrapped":
-            raise ValueError(
-                f"{recording.stored.name} looks like signed 16-bit samples saved as unsigned codes "
-                "(0 to 65535): pass --wrap-int16 (wrap_int16=True in Python), or --no-wrap-int16 "
-                "if they are right as they stand"
-            )
-        yield index, frame, recording.lost(frame)
-
-
-def _heading(args: argparse.Namespace, recording: Recording) -> str:
-    kind = "gate" if args.gated else "sample" if recording.is_complex else "real sample"
-    nouns = ("frame", "chirp", "antenna", kind)
-    sizes = ", ".join(counted(n, noun) for n, noun in zip(recording.shape, nouns, strict=True))
-    return f"{recording.stored.name}: {sizes}; pfa {args.pfa:g}"
-
-
 def _settings(args: argparse.Namespace, recording: Recording, radar: Any) -> dict[str, Any]:
     names = ("files", "variable", "gated", "pfa", "valid", "keep", "seed", "remove_static")
     settings = {name: getattr(args, name) for name in (*names, "prior", "carry", "allocation")}
@@ -209,12 +112,7 @@ def _settings(args: argparse.Namespace, recording: Recording, radar: Any) -> dic
 def run(args: argparse.Namespace) -> None:
     """Stream the frames through one detector."""
     args.gated |= "gate" in (args.axes or "").lower()
-    side_files = [
-        path
-        for path in (args.valid, args.prior, args.config, args.antennas, args.antenna_gains)
-        if path
-    ]
-    check_outputs(args, args.files + side_files + [path.rpartition(":")[0] for path in side_files])
+    check_outputs(args, stream.inputs(args))
     if format_of(args.files[0]) == "touchstone":
         if args.unfold or args.no_clutter or args.range_limits:
             raise ValueError(
@@ -226,52 +124,21 @@ def run(args: argparse.Namespace) -> None:
     layout = source.layout(args)
     with ExitStack() as stack:
         recording = stack.enter_context(open_recording(args.files, layout))
-        frames, chirps, _, samples = recording.shape
-        wanted = range(frames)[args.frames or slice(None)]
-        if not wanted:
-            raise ValueError(f"--frames picks no frame: pass a span within 0:{frames}")
-        valid, prior = args.valid, None
-        if valid not in (None, "auto"):
-            valid = read_valid(valid, (frames, chirps, samples), args.decimal)
-        if args.prior is not None:
-            range_bins = samples if args.gated or recording.is_complex else (samples + 1) // 2
-            prior = read_prior(args.prior, (range_bins, chirps), args.decimal)
+        frames = stream.Frames(args, recording, apart=not args.carry)
         radar = source.radar_parameters(args, layout.config, recording)
         if radar is not None:
             points.check(radar, recording.shape[2])
         names = ("pfa", "carry", "allocation", "gated", "remove_static", "range_limits", "unfold")
         options = {name: getattr(args, name) for name in names}
-        threads, size = _checks.threads(args.threads), math.prod(recording.shape[1:])
-        at_once = 1 if args.carry else workers.count(threads, len(wanted), size)
         detector = cr.RangeDopplerDetector(
-            radar=radar, clutter=not args.no_clutter, threads=threads // at_once, **options
+            radar=radar, clutter=not args.no_clutter, threads=frames.threads, **options
         )
-
-        def attempt(item: tuple[int, Array, Array | None]) -> Any:
-            try:
-                return _detect(args, detector, *item, valid, prior)
-            except ValueError as error:
+        heading = f"{frames.heading}; pfa {args.pfa:g}"
+        report = Report(args, radar, _settings(args, recording, radar), heading, stack)
+        for index, _, result, left_out in frames.results(detector, stack, "skipped"):
+            if isinstance(result, ValueError):
                 detector.reset()
-                return error
-
-        settings = _settings(args, recording, radar)
-        report = Report(args, radar, settings, _heading(args, recording), stack)
-        complaints, found_any = _Complaints(len(wanted)), False
-        done = workers.in_order(attempt, _frames(args, recording, wanted), at_once)
-        stack.callback(done.close)
-        hidden = None if len(wanted) > 1 else True  # None: shown on a terminal only
-        bar = tqdm(done, total=len(wanted), unit="frame", leave=False, disable=hidden)
-        for (index, _, lost), outcome, warned in stack.enter_context(bar):
-            if not isinstance(outcome, ValueError):
-                for kind, message in warned:
-                    complaints.add(index, kind, message)
-                report.add(index, *outcome)
-                found_any = True
-            # A frame that is lost altogether must not end a long capture.
-            elif (args.valid == "auto" or lost is not None) and (found_any or index != wanted[-1]):
-                complaints.add(index, "skipped", f"skipped, since {outcome}")
-                report.skip(index, str(outcome))
+                report.skip(index, str(result))
             else:
-                raise ValueError(f"frame {index}: {outcome}" if frames > 1 else outcome)
-        complaints.finish()
+                report.add(index, result, left_out)
         report.finish()

@@ -57,9 +57,25 @@ _MARKS = {
 _CAUSES = {"valid": "on request"}
 
 
+def shares_left_out(causes: dict[str, int], samples: int) -> str:
+    """The share of the samples for each cause, in words."""
+    return ", ".join(
+        f"{100 * n / samples:.3g}% ({_CAUSES.get(why, why)})" for why, n in causes.items()
+    )
+
+
+def check_output(name: str, path: str, taken: list[str]) -> None:
+    """Refuse a file that cannot be written, or is one of those `taken`."""
+    target = os.path.realpath(path)
+    if target in map(os.path.realpath, taken):
+        raise ValueError(f"{name} would overwrite {path}, which is in use: pass a new name")
+    if os.path.isdir(target) or not os.path.isdir(os.path.dirname(target)):
+        raise ValueError(f"{name} is {path!r}: pass a file's name, in a folder that exists")
+
+
 def check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
     """Refuse at once what would fail after the work, or would overwrite an input."""
-    taken = {os.path.realpath(path) for path in inputs}
+    taken = list(inputs)
     piped = [name for name in ("csv", "json") if getattr(args, name, None) == output.STDOUT]
     if len(piped) > 1:
         raise ValueError("--csv and --json are both standard output: give one of them a file")
@@ -68,12 +84,8 @@ def check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
     for option in ("csv", "json", "plot"):
         if (path := getattr(args, option, None)) is None or option in piped:
             continue
-        target = os.path.realpath(path)
-        if target in taken:
-            raise ValueError(f"--{option} would overwrite {path}, which is in use: pass a new name")
-        if os.path.isdir(target) or not os.path.isdir(os.path.dirname(target)):
-            raise ValueError(f"--{option} is {path!r}: pass a file's name, in a folder that exists")
-        taken.add(target)
+        check_output(f"--{option}", path, taken)
+        taken.append(path)
     if args.plot:
         output.figure_format(args.plot)
         require("matplotlib", "plot")
@@ -225,11 +237,8 @@ class Report:
             )
         lines += [f"{word}: {why}." for field, (word, why) in self._marks.items() if totals[field]]
         if self._left_out:
-            shares = (
-                f"{100 * n / totals['samples']:.3g}% ({_CAUSES.get(why, why)})"
-                for why, n in self._left_out.items()
-            )
-            lines.append(f"Samples left out: {', '.join(shares)}.")
+            shares = shares_left_out(self._left_out, totals["samples"])
+            lines.append(f"Samples left out: {shares}.")
         if totals["targets"] and not self._units:
             lines.append("For metres and m/s, give the radar's parameters: see --help.")
         self._print(lines)

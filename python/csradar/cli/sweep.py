@@ -1,7 +1,9 @@
-"""`csradar detect` on Touchstone files: the ranges in stepped-frequency sweeps."""
+"""Touchstone files on the command line: stepped-frequency sweeps, and the ranges in them."""
 
 import argparse
 from typing import Any
+
+import numpy as np
 
 import csradar as cr
 from csradar.cli import source
@@ -9,6 +11,8 @@ from csradar.cli.terminal import counted
 from csradar.io import output
 from csradar.io.layout import flags
 from csradar.io.masks import read_valid
+from csradar.io.recording import Recording
+from csradar.io.stored import in_memory
 from csradar.io.touchstone import read_sweep
 
 _NO_MEANING = (
@@ -43,15 +47,29 @@ def _targets(args: argparse.Namespace, path: str) -> tuple[str, list[dict[str, A
     ]
 
 
-def run(args: argparse.Namespace) -> None:
-    """Report each file as a frame."""
-    extra = [name for name in _NO_MEANING.split() if getattr(args, name)]
-    extra += [name for name in source.radar_options(args) if name != "first_gate"]
-    if extra or args.valid == "auto":
+def _check(args: argparse.Namespace, allowed: tuple[str, ...] = ()) -> None:
+    given = [name for name in _NO_MEANING.split() if getattr(args, name, None)]
+    extra = [name for name in given + source.radar_options(args) if name not in allowed]
+    if extra or (args.valid == "auto" and "auto" not in allowed):
         raise ValueError(
             f"{args.files[0]} is one sweep of stated frequencies, with no chirps or Doppler: leave "
             f"out {flags(extra) or '--valid auto'}"
         )
+
+
+def as_recording(args: argparse.Namespace) -> Recording:
+    """Each file as a frame of one gate, with its frequencies as the pulses."""
+    _check(args, ("auto", "keep", "prior", "frames", "plot"))
+    sweeps = [read_sweep(path, args.variable) for path in args.files]
+    if len({len(sweep.valid) for sweep in sweeps}) > 1:
+        raise ValueError("the sweeps differ in their number of steps: pass one file at a time")
+    values = np.array([np.where(sweep.valid, sweep.frame.ravel(), np.nan) for sweep in sweeps])
+    return Recording(in_memory(args.files[0], values[..., None, None], gaps=True), ("chirps",))
+
+
+def run(args: argparse.Namespace) -> None:
+    """Report each file as a frame."""
+    _check(args, ("first_gate",))
     headings, frames = zip(*(_targets(args, path) for path in args.files), strict=True)
     rows = [{"frame": i, **target} for i, targets in enumerate(frames) for target in targets]
     if args.csv:

@@ -3,8 +3,12 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from csradar._results import Array
 from csradar._warnings import CalibrationWarning, warn
+
+_NAMED = 6  # range bins in a warning, to keep it to a line
 
 
 @dataclass(frozen=True)
@@ -17,9 +21,18 @@ class Caveat:
     category: type[Warning] = CalibrationWarning
 
 
-def voice(caveats: Iterable[Caveat], which: Callable[[Array], str]) -> None:
+def voice(
+    caveats: Iterable[Caveat], which: Callable[[Array], str], harm: str = "pfa may not hold"
+) -> None:
     """Warn of each caveat that concerns anything. `which` puts its flags into words."""
     for caveat in caveats:
         if caveat.where.any():
             place = which(caveat.where)
-            warn(f"pfa may not hold in {place}: {caveat.cause}. {caveat.cure}", caveat.category)
+            warn(f"{harm} in {place}: {caveat.cause}. {caveat.cure}", caveat.category)
+
+
+def range_bins(flags: Array) -> str:
+    """The range bins that are flagged, in words."""
+    bad = np.flatnonzero(flags)
+    listed = ", ".join(map(str, bad[:_NAMED])) + (", ..." if len(bad) > _NAMED else "")
+    return f"{len(bad)} of {len(flags)} range bins ({listed})"

@@ -24,6 +24,15 @@ _MARGINAL, _OVERRUN, _MANY = (1e-10, 1e-5), 0.01, 100
 
 # The gravest first.
 _CAUSES: dict[str, tuple[str, type[Warning]]] = {
+    "interference": (
+        'bursts of interference stand far over the other samples (pass valid="auto")',
+        CalibrationWarning,
+    ),
+    "locked": (
+        "bursts repeat from chirp to chirp, as from a locked radar or a glitch of the sweep (pass "
+        'valid="auto")',
+        CalibrationWarning,
+    ),
     "aliased": (
         "the valid {} cannot tell some positions apart (keep an irregular set)",
         AliasWarning,
@@ -37,6 +46,12 @@ _CAUSES: dict[str, tuple[str, type[Warning]]] = {
         "interference covers over 70% of the samples (pass its mask as valid, or drop the frame)",
         CalibrationWarning,
     ),
+    "run": (
+        "most chirps lack the same samples, and the scene is too dense in range to fill them in, "
+        "as a static one is",
+        NotSparseWarning,
+    ),
+    "gap": ("a gap is too long for the returns around it", NotSparseWarning),
     "few": ("fewer than 4 pulses are valid", CalibrationWarning),
     "dense": ("the scene is not sparse enough for the {} in use", NotSparseWarning),
     "unexplained": (

@@ -59,7 +59,6 @@ def fit_tones(
     noise_var: float | None = None,
     modes: Modes | None = None,
     draw_mean: bool = True,
-    misfit: bool = False,
 ) -> Fit:
     """Search `cube` (chirps, antennas, samples). Gates must all have the same pulses."""
     chirps, _, samples = cube.shape
@@ -81,7 +80,6 @@ def fit_tones(
         clutter_dof=modes.dof,
         fill=modes.fill,
         draw_mean=draw_mean,
-        misfit=misfit,
         pfa=pfa,
         admit=admit,
         strictest=_ADMIT,

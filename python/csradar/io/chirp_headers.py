@@ -80,5 +80,14 @@ def without_chirp_headers(source: Stream, loop_bytes: int) -> tuple[Stream, bool
 
         return samples(data), None if lost is None else samples(lost)
 
+    def dress(at: int, data: Array) -> Array:
+        records = source.read(at // payload * period, len(data) // payload * period)[0]
+        records = records.reshape(-1, period)
+        # A header that was lost gets the first one's fields.
+        intact = (records[:, :8] == np.frombuffer(mark, np.uint8)).all(axis=1, keepdims=True)
+        model = np.frombuffer(source.head(size, found[0]), np.uint8)
+        return np.hstack([np.where(intact, records[:, :size], model), data.reshape(-1, payload)])
+
     chirps, before = source.size // period, source.first // period
-    return Stream(name, chirps * payload, read, source.gaps, before * payload), mark == _MARK
+    stream = Stream(name, chirps * payload, read, source.gaps, before * payload, dress)
+    return stream, mark == _MARK

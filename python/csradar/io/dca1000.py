@@ -203,7 +203,7 @@ def open_dca1000(
             return _signed(name, words, bits)
         return np.where(words == 0, words, words - np.uint16(midpoint).view(np.int16))
 
-    shift = 16 - bits
+    shift, extended = 16 - bits, bool((first < 0).any())  # whether the sign fills the words
     first = signed(first) if midpoint else (first << shift) >> shift
     order = _fitting_order(name, first, order, samples, reordered)
     live, slots = [0], antennas
@@ -241,7 +241,18 @@ def open_dca1000(
             decode(*stream.read(at, len(part) * frame_bytes), part)
         return out[(slice(None), *index[1:])]
 
-    return Stored(name, (frames, chirps, antennas, samples), dtype, fetch, stream.gaps)
+    def encode(index: int, frame: Array) -> tuple[bytes, int]:
+        values = np.rint(frame.view(frame.real.dtype)).reshape(-1, len(live), samples, 2 - real)
+        codes = values.clip(-(2 ** (bits - 1)), 2 ** (bits - 1) - 1).astype(int) + midpoint
+        # Reading the words' own numbers tells where each value belongs.
+        words = np.zeros(frame_bytes // 2, "<u2")
+        places = order.parts(np.arange(len(words)), samples)[:, live]
+        words[places[..., ::-1] if q_first else places] = codes % 2 ** (16 if extended else bits)
+        data = stream.dress((skipped + index) * frame_bytes, words.view(np.uint8))
+        return data.tobytes(), int(np.count_nonzero(codes - midpoint != values))
+
+    shape = frames, chirps, antennas, samples
+    return Stored(name, shape, dtype, fetch, stream.gaps, encode=encode)
 
 
 def read_dca1000(

@@ -35,7 +35,8 @@ class Stored:
     """An array in a file. `fetch` takes one slice an axis, and reads no more than it must.
 
     With `gaps`, the file declares lost samples, and they come as NaN. `midpoint` is the middle of
-    an unsigned type, which the values still carry.
+    an unsigned type, which the values still carry. `encode` takes a frame's number and new
+    samples, and gives their bytes in the file's layout, and how many values had to be clipped.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Stored:
     fetch: Callable[[Index], Array]
     gaps: bool = False
     midpoint: float = 0.0
+    encode: Callable[[int, Array], tuple[bytes, int]] | None = None
 
     @property
     def is_complex(self) -> bool:

@@ -18,13 +18,17 @@ Bytes = tuple[Array, Array | None]
 
 @dataclass(frozen=True)
 class Stream:
-    """`read` takes a start and a count. Nothing was recorded before `first`."""
+    """`read` takes a start and a count. Nothing was recorded before `first`.
+
+    `dress` takes a start and new bytes for that place, and adds the headers that belong among them.
+    """
 
     name: str
     size: int
     read: Callable[[int, int], Bytes]
     gaps: bool = False
     first: int = 0
+    dress: Callable[[int, Array], Array] = lambda _, data: data
 
     def head(self, count: int, start: int = 0) -> bytes:
         """Up to `count` bytes from `start`."""

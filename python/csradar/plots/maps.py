@@ -52,8 +52,8 @@ def caption(axes: Any, title: str) -> None:
     """Give the row of `panels` its title and its legend."""
     figure = axes[1].figure
     figure.suptitle(title)
-    entries = axes[1].get_legend_handles_labels()
-    figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False)
+    if (entries := axes[1].get_legend_handles_labels())[0]:
+        figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False)
 
 
 def maps(
@@ -61,7 +61,7 @@ def maps(
     powers: dict[str, Array],
     doppler: Axis,
     ranges: Axis,
-    targets: tuple[Array, Array],
+    targets: tuple[Array, Array] | None,
     doubtful: Array,
 ) -> None:
     """Two titled maps of power over the floor on one scale; a single gate's are spectra.
@@ -73,16 +73,15 @@ def maps(
     top = max(float(levels[1].max()), 20)
     for ax, title in zip(axes, powers, strict=True):
         ax.set(title=title, xlabel=doppler.label)
-    found = f"target ({len(targets[0])})"
     if len(ranges.centres) == 1:
         for ax, level in zip(axes, levels, strict=True):
             ax.plot(doppler.centres, level[0], linewidth=0.8, color="#3b6ea5")
             ax.set_ylim(-15, top + 5)
             ax.grid(alpha=0.3)
         left.set_ylabel(_POWER)
-        cells = np.rint((targets[0] - doppler.centres[0]) / doppler.step).astype(int)
-        heights = levels[1][0].take(cells, mode="wrap")
-        right.scatter(targets[0], heights, label=found, zorder=3, **MARK)
+        if targets is not None:
+            cells = np.rint((targets[0] - doppler.centres[0]) / doppler.step).astype(int)
+            targets = targets[0], levels[1][0].take(cells, mode="wrap")
         edge = np.full(np.count_nonzero(doubtful), top)
     else:
         for ax, level in zip(axes, levels, strict=True):
@@ -90,11 +89,12 @@ def maps(
         left.set_ylabel(ranges.label)
         if ranges.step == 1:
             left.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-        right.scatter(*targets, label=found, **MARK)
         right.figure.colorbar(drawn, ax=list(axes), label=_POWER, pad=0.02)
         edge = ranges.centres[doubtful]
+    if targets is not None:
+        right.scatter(*targets, label=f"target ({len(targets[0])})", zorder=3, **MARK)
     if len(edge):
-        label, side = "range bin where pfa may not hold", np.full(len(edge), max(doppler.edges))
+        label, side = "range bin that is not reliable", np.full(len(edge), max(doppler.edges))
         right.scatter(side, edge, marker=8, s=18, color="orange", label=label)
     for ax in axes:
         ax.set_xlim(sorted(doppler.edges))

@@ -4,13 +4,16 @@ from csradar.radar.chain import RangeDopplerDetector, range_doppler
 from csradar.radar.gains import measure_antenna_gains
 from csradar.radar.parameters import RadarParameters
 from csradar.radar.priors import prior_from_tracks
+from csradar.radar.restoration import Restoration, restore
 from csradar.radar.result import RangeDopplerMap
 
 __all__ = [
     "RadarParameters",
     "RangeDopplerDetector",
     "RangeDopplerMap",
+    "Restoration",
     "measure_antenna_gains",
     "prior_from_tracks",
     "range_doppler",
+    "restore",
 ]

@@ -6,13 +6,13 @@ from numpy.typing import ArrayLike
 from csradar import _checks
 from csradar._results import Array
 from csradar.detectors import doubts
-from csradar.detectors.caveats import voice
-from csradar.radar import folds, mistakes, points, priors
+from csradar.detectors.caveats import range_bins, voice
+from csradar.radar import folds, points, priors
 from csradar.radar.frames import checked_frame
 from csradar.radar.parameters import RadarParameters, checked
+from csradar.radar.restoration.screening import screen
 from csradar.radar.result import RangeDopplerMap, assemble
 from csradar.radar.search import Options, search
-from csradar.radar.spoiled import search_clean
 from csradar.statistics.allocation import ALLOCATIONS, allocate
 
 # The most that allocation gives one cell. Nearer to 1, a track's own gate would confirm it.
@@ -20,7 +20,6 @@ _HIGHEST_PFA = 0.02
 _HEADROOM = 10  # or this many times a higher pfa, which would otherwise have nowhere to go
 # The share of pfa that a carried prior leaves every cell. It costs a new target 0.2 dB.
 _FOR_NEW_TARGETS = 0.5
-_NAMED = 6  # range bins in a warning, to keep it to a line
 
 
 def range_doppler(
@@ -168,35 +167,24 @@ class RangeDopplerDetector:
         likely = self._prior(prior, shape)
         pfa = self._rates(likely, shape, carried_only=prior is None)
 
-        auto = isinstance(valid, str)
-        power = cube.power(slice(None if auto else 1))
-        faded = bool(mistakes.faded_axes(power, cube.valid, cube.gated))
+        screened = screen(cube, isinstance(valid, str), likely, self._threads)
+        cube = screened.frame
         options = Options(
             np.fft.ifftshift(pfa, axes=1) if pfa.ndim else pfa,
             None if likely is None else np.fft.ifftshift(likely, axes=1),
             self._remove_static,
             self._clutter,
             self._threads,
-            misfit=auto or faded,
         )
-        if auto:
-            cube, scene = search_clean(cube, power, lambda part: search(part, options))
-        else:
-            scene = search(cube, options)
-        if faded:
-            mistakes.check_taper(scene.misfit, cube.valid, cube.gated)
-        if not (cube.gated or cube.real):
-            mistakes.check_transformed(
-                cube.kept[:, 0],
-                cube.unit,
-                cube.used,
-                power.sum(axis=0, where=cube.valid if auto else True),
-            )
+        scene = search(cube, options)
+        scene.doubts.update(screened.doubts)
 
         result = assemble(cube, scene, pfa, self._radar, self._limits, self._unfold)
         if self._carry:
             self.prior = priors.carry_over(likely, result, self._drift(result))
-        voice(doubts.caveats(scene.doubts, "chirps", "The result's `reliable` marks them"), _bins)
+        voice(
+            doubts.caveats(scene.doubts, "chirps", "The result's `reliable` marks them"), range_bins
+        )
         return result
 
     def _rates(self, prior: Array | None, shape: tuple[int, int], carried_only: bool) -> Array:
@@ -239,9 +227,3 @@ def _limits(given: ArrayLike | None) -> tuple[float, float] | None:
     if limits.shape != (2,) or limits[0] >= limits[1]:
         raise ValueError(f"range_limits is {given!r}: pass (nearest, furthest)")
     return float(limits[0]), float(limits[1])
-
-
-def _bins(flags: Array) -> str:
-    bad = np.flatnonzero(flags)
-    listed = ", ".join(map(str, bad[:_NAMED])) + (", ..." if len(bad) > _NAMED else "")
-    return f"{len(bad)} of {len(flags)} range bins ({listed})"

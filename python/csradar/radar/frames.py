@@ -44,14 +44,11 @@ class Frame:
         """Whether a chirp in use lacks samples."""
         return bool(np.count_nonzero(self.valid) < len(self.kept) * self.valid.shape[1])
 
-    def power(self, antennas: slice) -> Array:
-        """(chirps, samples): each valid sample's power over the unit's, averaged over antennas."""
-        parts = self.kept[:, antennas].view(self.kept.real.dtype) * (1 / self.unit)
-        squares = np.einsum("ikn,ikn->in", parts, parts) * (1 / parts.shape[1])
+    def power(self) -> Array:
+        """(chirps, samples): each valid sample's power on the first antenna, over the unit's."""
         power = np.zeros(self.valid.shape, np.float32)
-        power[self.used] = (
-            squares[:, ::2] + squares[:, 1::2] if np.iscomplexobj(self.kept) else squares
-        )
+        values = self.kept[:, 0] * (1 / self.unit)
+        power[self.used] = (values * values.conj()).real
         return power
 
     def gates(self, which: Array) -> "Frame":
@@ -87,10 +84,12 @@ class Profiles:
     """What a map that version 0.1 pickled holds in the place of its frame."""
 
 
-def checked_frame(frame: ArrayLike, valid: ArrayLike | str | None, gated: bool) -> Frame:
+def checked_frame(
+    frame: ArrayLike, valid: ArrayLike | str | None, gated: bool, fewest: int = MIN_CHIRPS
+) -> Frame:
     """Check a frame, and leave out the samples and antennas that hold no measurement."""
     auto = isinstance(valid, str) and bool(_checks.choice("valid", valid, ["auto"]))
-    cube, hidden = _cube(frame, gated)
+    cube, hidden = _cube(frame, gated, fewest)
     chirps, antennas, samples = cube.shape
     if valid is None or auto:
         good = np.ones((chirps, samples), bool)
@@ -135,10 +134,11 @@ def checked_frame(frame: ArrayLike, valid: ArrayLike | str | None, gated: bool) 
 
 def _kept(cube: Array, valid: Array) -> tuple[Array, Array]:
     used = np.asarray(valid.any(axis=1))
-    if (count := np.count_nonzero(used)) < MIN_CHIRPS:
+    fewest = MIN_CHIRPS if len(cube) >= MIN_CHIRPS else 1  # `restore` takes single chirps
+    if (count := np.count_nonzero(used)) < fewest:
         raise ValueError(
             f"valid leaves {count} usable chirps of {len(cube)}, too few to estimate the noise: "
-            f"keep at least {MIN_CHIRPS} (True marks a sample to use)"
+            f"keep at least {fewest} (True marks a sample to use)"
         )
     kept = cube[used]
     if not (valid := valid[used]).all():
@@ -146,15 +146,16 @@ def _kept(cube: Array, valid: Array) -> tuple[Array, Array]:
     return kept, used
 
 
-def _cube(frame: Any, gated: bool) -> tuple[Array, Array | None]:
+def _cube(frame: Any, gated: bool, fewest: int) -> tuple[Array, Array | None]:
     """The frame as (chirps, antennas, samples) in single or double precision, and its own mask."""
     frame, hidden = _checks.unmasked(frame)
     array = _checks.numbers("frame", frame)
-    if array.ndim not in (2, 3) or array.size == 0 or len(array) < MIN_CHIRPS:
+    if array.ndim not in (2, 3) or array.size == 0 or len(array) < fewest:
         pairs = array.shape[-1:] == (2,) and array.dtype.kind != "c"
         raise ValueError(
             f"frame has shape {array.shape}: pass one frame, (chirps, samples) or "
-            f"(chirps, antennas, samples), of at least {MIN_CHIRPS} chirps"
+            f"(chirps, antennas, samples)"
+            + (f", of at least {fewest} chirps" if fewest > 1 else "")
             + (f"; {mistakes.JOIN_IQ}" if pairs else "")
         )
     if array.size > MAX_SAMPLES:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.fft
+from scipy import ndimage
 
 from csradar import _codes
 from csradar._results import Array
@@ -14,11 +15,16 @@ _PROBES = 256  # values that an antenna's first check looks at
 _COARSE = 0.6  # of the values on one code: noise under half a code, where an ADC is given several
 _EDGE, _FADED = 1 / 16, 0.1  # Hamming's taper leaves 0.02 of the power in the outer sixteenths
 _FLANK = 6  # sixteenths from each end: between those, a taper is near its top
+_CALM = 0.25  # a quantile that is clean under any cover of interference that can be handled
+# From each of the outer sixteenths to the next, Hamming's taper about triples the power.
+_STRIPS, _RISE = np.arange(4), 1.3
+_STEEP = 30.0  # from the second to the third: Hann's has 6, and a burst's skirt far more
 _FEWEST_AT_EDGE = 8  # samples of noise, whose mean is under a tenth once in 500,000
 _COLUMN_DEVIATIONS = 4  # over the median, for a column of samples to hold more than noise
 _TONE_OVER_NOISE = 12.0  # a spectrum's peak over its mean, which noise reaches once in 1,000
 # The share of a gate's power in one tone; of few chirps it takes most, or noise would pass.
 _ONE_TONE, _ONE_OF_FEW = 0.25, 0.7
+_LOUD, _AROUND_LOUD = 2.0, 9  # a power that noise seldom has over its like, and samples of a skirt
 _SHARPER = 4.0  # a point stands `samples` times higher in its own domain; a room, a few times
 
 
@@ -132,18 +138,35 @@ def faded_axes(power: Array, valid: Array, gated: bool) -> list[str]:
     return found
 
 
-def check_taper(misfit: Array, valid: Array, gated: bool) -> None:
-    """Two close targets can beat like a taper, so it is the noise that must fade."""
-    if axes := faded_axes(misfit, valid, gated):
+def is_tapered(misfit: Array, valid: Array, gated: bool) -> bool:
+    """Warn if the noise fades towards both ends of an axis, as only a taper makes it.
+
+    Two close targets can beat like a taper, and interference can fill the middle. So it is the
+    calm part of what a fit leaves that must grow inwards.
+    """
+
+    def rises(power: Array, good: Array) -> bool:
+        width = max(int(len(power) * _EDGE), 1)
+        strips = [power[at : at + width][good[at : at + width]] for at in width * _STRIPS]
+        calm = np.array([np.quantile(s, _CALM) if s.size else np.nan for s in strips])
+        return bool((calm[1:] > _RISE * calm[:-1]).all() and calm[2] < _STEEP * calm[1])
+
+    views = {"slow time": (misfit, valid), "fast time": (misfit.T, valid.T)}
+    axes = [
+        name
+        for name in faded_axes(misfit, valid, gated)
+        if rises(*views[name]) and rises(*(view[::-1] for view in views[name]))
+    ]
+    if axes:
         warn(
             f"frame looks windowed along {' and '.join(axes)}, which splits targets and raises "
-            "the false alarms: pass the samples without a window (if it is interference that "
-            'fills the middle, pass valid="auto")',
+            "the false alarms: pass the samples without a window",
             DataWarning,
         )
+    return bool(axes)
 
 
-def check_transformed(kept: Array, unit: float, used: Array, power: Array) -> None:
+def check_transformed(kept: Array, unit: float, used: Array, power: Array) -> bool:
     """Warn if the samples of one antenna are sparser as they stand than after the range FFT.
 
     `power` is the mean in each of their columns.
@@ -152,25 +175,36 @@ def check_transformed(kept: Array, unit: float, used: Array, power: Array) -> No
     # Echoes that are all in phase in the first sample look like a near target.
     inner = power[2:-2]
     if samples < _MANY:
-        return
+        return False
     column = 2 + int(inner.argmax())
     if (
         power[column]
         < (1 + _COLUMN_DEVIATIONS / len(kept) ** 0.5) * np.sort(inner)[len(inner) // 2]
     ):
-        return
+        return False
     kept = kept * (1 / unit)
     filled = np.zeros(chirps, complex)
     filled[used] = kept[:, column]
     spectrum = np.abs(scipy.fft.fft(filled, 2 * chirps)) ** 2
     needed = max(_ONE_TONE * len(kept), min(_TONE_OVER_NOISE, _ONE_OF_FEW * len(kept)))
     if spectrum.max() < needed * spectrum.mean():
-        return
+        return False
     tone = np.exp(-1j * np.pi * spectrum.argmax() * np.flatnonzero(used) / chirps)
     profile = tone.astype(np.result_type(kept, np.complex64)) @ kept
-    if spectrum.max() > _SHARPER * (np.abs(scipy.fft.fft(profile, norm="ortho")) ** 2).max():
-        warn(
-            "frame looks transformed in range already, with its echoes in a few samples of each "
-            "chirp: pass gated=True (--gated), or the ADC's own samples",
-            DataWarning,
-        )
+    if spectrum.max() <= _SHARPER * (np.abs(scipy.fft.fft(profile, norm="ortho")) ** 2).max():
+        return False
+    # A glitch at one point of each ramp looks the same, but then the other samples hold echoes.
+    loud = ndimage.maximum_filter1d(power > _LOUD * np.median(power), _AROUND_LOUD)
+    rest = np.zeros((chirps, samples), complex)
+    rest[used] = kept * ~loud
+    as_gates = scipy.fft.fft(rest, axis=0)
+    # The sidelobes of gates add up at the two ends.
+    echoes = scipy.fft.fft(as_gates, norm="ortho")[:, _AROUND_LOUD:-_AROUND_LOUD]
+    if np.abs(echoes).max() > _LOUD**0.5 * np.abs(as_gates).max():
+        return False
+    warn(
+        "frame looks transformed in range already, with its echoes in a few samples of each "
+        "chirp: pass gated=True (--gated), or the ADC's own samples",
+        DataWarning,
+    )
+    return True

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from csradar._hann import hann
 from csradar._results import Array
 from csradar.plots import maps
 from csradar.plots.maps import Axis, Spots
@@ -30,7 +31,7 @@ class Picture:
         self.panels = 3 if radar is not None and radar.antennas else 2
 
     def frame(
-        self, axes: Any, powers: dict[str, Array], targets: Array, reliable: Array, title: str
+        self, axes: Any, powers: dict[str, Array], targets: Any, reliable: Array, title: str
     ) -> Any:
         """Draw one frame, and return the figure. Only a new one gets the `title`."""
         if own := axes is None:
@@ -40,7 +41,9 @@ class Picture:
                 "axes must be two Matplotlib axes, or with bearings three: pass "
                 "plt.subplots(1, 2)[1], or None"
             )
-        places = self._doppler.step * targets["doppler_bin"], self._range(targets)
+        places = None
+        if targets is not None:
+            places = self._doppler.step * targets["doppler_bin"], self._range(targets)
         maps.maps(axes[:2], powers, self._doppler, self._ranges, places, ~reliable)
         if len(axes) == 3:
             self._from_above(axes[2], targets, targets["snr_db"], "SNR (dB)")
@@ -75,6 +78,24 @@ class Picture:
             ground * np.sin(azimuth), ground * np.cos(azimuth), shade, targets["reliable"]
         )
         maps.from_above(ax, spots, self._ranges.edges[1], label, self._unit)
+
+
+def before_and_after(before: Array, after: Array, result: Any, gated: bool) -> Any:
+    """The tapered FFTs of a frame (chirps, antennas, samples) and of its `Restoration`."""
+    chirps, _, samples = before.shape
+
+    def power(frame: Array) -> Array:
+        frame = np.nan_to_num(frame, posinf=0, neginf=0) * hann(chirps)[:, None, None]
+        profiles = frame if gated or samples == 1 else np.fft.fft(frame * hann(samples))
+        spectra = np.fft.fft(profiles[..., : len(result.reliable)], axis=0)
+        return np.asarray(np.fft.fftshift(np.mean(np.abs(spectra) ** 2, axis=1).T, axes=1))
+
+    powers = {"As recorded": power(before), "Restored": power(after)}
+    floor = float(np.median(powers["Restored"])) or 1.0
+    picture = Picture(None, powers["Restored"].shape, samples)
+    powers = {name: values / floor for name, values in powers.items()}
+    title = f"{result.valid.mean():.0%} of the samples in use"
+    return picture.frame(None, powers, None, result.reliable, title)
 
 
 def brief(targets: Any) -> Array:

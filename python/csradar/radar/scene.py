@@ -29,7 +29,6 @@ class Scene:
     doubts: doubts.Doubts
     level: Array  # in each range bin, the power of noise and clutter in a sample
     dof: Array  # the samples behind that
-    misfit: Array  # (chirps, samples), on request: the power that the targets leave
 
     def plus(self, more: Tones) -> "Scene":
         """With more targets, which are wide."""
@@ -68,7 +67,7 @@ def scene_of(frame: Frame, pfa: Array, fit: Fit, modes: Modes | None, notch: boo
     if causes["aliased"].any() and not frame.gated and not frame.valid.any(axis=0).all():
         causes["comb"] = causes["aliased"]
     dof = np.full(len(level), len(frame.kept) / 2)
-    return Scene(targets, spread, p_values, fit.power, variance, causes, level, dof, fit.misfit)
+    return Scene(targets, spread, p_values, fit.power, variance, causes, level, dof)
 
 
 def mark(p_values: Array, frame: Frame, targets: Tones) -> None:

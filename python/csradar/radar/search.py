@@ -27,7 +27,6 @@ class Options:
     remove_static: bool
     clutter: bool
     threads: int
-    misfit: bool
 
     def of(self, gates: Array) -> "Options":
         """For some range bins."""
@@ -96,9 +95,7 @@ def _beside_lines(
     variance = np.where(blind[:, None], first.variance, scene.variance)
     at = rows.range.copy()
     at[blinding] = lines
-    return replace(scene, power=first.power, variance=variance, misfit=first.misfit), replace(
-        rows, range=at
-    )
+    return replace(scene, power=first.power, variance=variance), replace(rows, range=at)
 
 
 def _together(frame: Frame, options: Options) -> Scene:
@@ -144,7 +141,6 @@ def _fit(
             threads=options.threads,
             modes=modes,
             draw_mean=not options.remove_static,
-            misfit=options.misfit,
         )
     except OverflowError:  # the filter changes from round to round, so no descent is guaranteed
         if spectrum is None:
@@ -174,7 +170,7 @@ def _in_parts(frame: Frame, options: Options, runs: list[Array]) -> Scene:
     """Search each run of gates alone."""
     chirps, antennas, gates = frame.cube.shape
     p_values, power, variance = np.ones((gates, chirps)), *np.zeros((2, gates, chirps))
-    level, dof, misfit = *np.zeros((2, gates)), np.zeros((chirps, gates), np.float32)
+    level, dof = np.zeros((2, gates))
     causes = {"few": np.count_nonzero(frame.valid, axis=0) < MIN_CHIRPS}
     targets, spread = [Tones.none(antennas)], [np.zeros(0, bool)]
     for run in runs:
@@ -183,8 +179,6 @@ def _in_parts(frame: Frame, options: Options, runs: list[Array]) -> Scene:
         part = _together(frame.gates(run), options.of(run))
         p_values[run], power[run], variance[run] = part.p_values, part.power, part.variance
         level[run], dof[run] = part.level, part.dof
-        if options.misfit:
-            misfit[:, run] = part.misfit
         for cause, bins in part.doubts.items():
             causes.setdefault(cause, np.zeros(gates, bool))[run] = bins
         found = part.targets
@@ -202,4 +196,4 @@ def _in_parts(frame: Frame, options: Options, runs: list[Array]) -> Scene:
         reach, reach[:, None]
     )
     own = ~(beside & (found.ratio > found.ratio[:, None])).any(axis=1)
-    return Scene(found, marks, p_values, power, variance, causes, level, dof, misfit).only(own)
+    return Scene(found, marks, p_values, power, variance, causes, level, dof).only(own)

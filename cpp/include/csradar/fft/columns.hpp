@@ -8,10 +8,15 @@ namespace csradar::fft {
 template <class T>
 class Columns {
  public:
-  // The length is the first one from `least` on that has small factors.
-  explicit Columns(Index least) : length_(std::max<Index>(least, 2)) {
-    while (radices(length_).empty()) ++length_;
+  explicit Columns(Index least) : length_(length_for(least)) {
     places_ = add_axis(passes_, length_, 1);
+  }
+
+  // The first length from `least` on that has small factors.
+  static Index length_for(Index least) {
+    Index length = std::max<Index>(least, 2);
+    while (radices(length).empty()) ++length;
+    return length;
   }
 
   Index length() const { return length_; }
@@ -19,6 +24,12 @@ class Columns {
 
   void forward(ComplexPack<T>* column) const {
     for (const auto& pass : passes_) pass.forward(pass, column, length_);
+  }
+
+  // From the places of forward(), and not normalised.
+  void inverse(ComplexPack<T>* column) const {
+    for (auto pass = passes_.rbegin(); pass != passes_.rend(); ++pass)
+      pass->inverse(*pass, column, length_);
   }
 
   // For a column of `used` values, which the length may exceed: its transform under a taper, and

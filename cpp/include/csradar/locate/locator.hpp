@@ -24,8 +24,6 @@ struct Request {
 // Each is range bins x chirps, in FFT order.
 struct Maps {
   double *p_values, *power;
-  // Chirps x samples, or null: the power that the fit leaves of each sample, valid or not.
-  float* misfit;
 };
 
 // In the frame's units. Rows and columns are those of `grid`.

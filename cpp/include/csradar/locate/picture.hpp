@@ -27,10 +27,4 @@ template <class T>
 void draw(const Aperture& aperture, const Samples<T>& residual, const MatrixXcd& fill,
           const Model& model, const Taper& taper, Team& team, double scale, double* power);
 
-// Writes the power that the model leaves of each sample, valid or not, averaged over the antennas,
-// to `power`: chirps x samples.
-template <class T>
-void write_misfit(const Aperture& aperture, const Cube<T>& cube, const Model& model, Team& team,
-                  float* power);
-
 }  // namespace csradar::locate

@@ -1,0 +1,58 @@
+// A whole frame from some of its samples. `reference.restoration` states the method.
+#pragma once
+
+#include "csradar/parallel.hpp"
+#include "csradar/restore/sheet.hpp"
+
+namespace csradar::restore {
+
+// Why a sample that was recorded is left out.
+enum Cause : uint8_t { kKept, kInterference, kStartUp, kRestOfChirp };
+
+enum class Task {
+  kGlance,   // find the bursts that stand out from all but the mean chirp, and fit nothing
+  kClean,    // find the bursts while fitting
+  kRestore,  // fit the samples that are given
+};
+
+struct Request {
+  Samples frame;
+  Index antennas;     // the first so many are used
+  const bool* valid;  // chirps x samples
+  bool gated;
+  Task task;
+  const double* over_median;  // for all antennas and then for one: see Pursuit::Limits
+  Index longest;
+  const float* weights;  // rows x points, or null
+  Index threads;
+};
+
+// Arrays of the caller's. Any may be null.
+struct Outputs {
+  void* frame;      // debiased
+  void* filled;     // the valid samples, and the fit in the others
+  uint8_t* causes;  // chirps x samples
+  float* misfit;    // the same: the power that the fit leaves, over the unit's
+};
+
+struct RowReport {
+  double level = 0;   // of the noise in the debiased frame
+  double gain = 1;    // by which the residual is scaled
+  double valid = 0;   // chirps
+  double fitted = 0;  // the degrees of freedom that the fit takes of those
+  double doubt = 0;   // the fit's variance where it is furthest from valid chirps, over the noise
+};
+
+struct Report {
+  std::vector<RowReport> rows;
+  double excess = 0;    // the energy in the bursts, over that of all samples at the quiet level
+  double cover = 0;     // their share of the recorded samples, without their skirts
+  bool steady = false;  // whether bursts repeat in phase
+};
+
+// The rows that a frame is fitted in, and the points of each.
+std::pair<Index, Index> grid_of(Index chirps, Index samples, bool gated, bool real);
+
+Report restore(const Request& request, const Outputs& outputs, const Interrupt& interrupt);
+
+}  // namespace csradar::restore

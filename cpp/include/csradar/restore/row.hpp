@@ -1,0 +1,81 @@
+// The two steps on one range bin: find where its spectrum holds power, then estimate it.
+#pragma once
+
+#include "csradar/parallel.hpp"
+#include "csradar/restore/aperture.hpp"
+
+namespace csradar::restore {
+
+// One range bin's valid chirps on each antenna, less their mean, which is always in the fit.
+struct Row {
+  Row(const Grid& grid, Index antennas)
+      : grid(grid), antennas(antennas), values(antennas * grid.groups), means(antennas) {}
+
+  // From a column of lines, ordered by group and antenna.
+  void gather(const Lines<Values>& lines, Index column, const Aperture& valid);
+  Values* on(Index antenna) { return &values[antenna * grid.groups]; }
+  const Values* on(Index antenna) const { return &values[antenna * grid.groups]; }
+
+  const Grid& grid;
+  const Index antennas;
+  const Aperture* aperture = nullptr;
+  Signal<float> values;
+  std::vector<std::complex<float>> means;
+  double energy = 0, mean_energy = 0;  // on an average antenna
+};
+
+// Orthogonal least squares on the fine grid. It works on spectra alone: a tone's is the mask's.
+class Pursuit {
+ public:
+  struct Limits {
+    const double* over_median;  // by the valid chirps that are left, up to `longest`
+    Index longest;
+    const float* weights;  // on each point's gain, or null
+    double least;          // gain; what is significant but lower waits for a later round
+  };
+  struct Outcome {
+    double level = 0;    // of what is left, in a sample
+    double waiting = 0;  // the highest gain that waits, or a bound on it
+  };
+
+  // `taken` gets the power of each tone at its point, and `rest` the spectrum that they leave.
+  Outcome operator()(const Row& row, const Limits& limits, Lanes* taken, Lanes* rest, Pulse& pulse);
+
+ private:
+  void add_tone(const Row& row, Index point, Index tones);
+
+  Signal<float> work_, scans_, lobes_;
+  Reals<float> left_, gains_;
+};
+
+// The posterior mean of a row, whose tones have Gaussian amplitudes of given variances.
+class Wiener {
+ public:
+  struct Outcome {
+    double fitted = 0;  // the degrees of freedom that it takes
+    double doubt = 0;   // its variance at the remotest chirp, over the noise
+  };
+
+  // `prior` is each point's power over the noise, and those up to `cut` are left out.
+  Outcome operator()(const Row& row, const Lanes* prior, float cut, bool outcome, Pulse& pulse);
+
+  // The estimate on all chirps, without the mean.
+  const Values* on(const Row& row, Index antenna) const { return &fit_[antenna * row.grid.groups]; }
+
+ private:
+  void choose(const Row& row, const Lanes* prior, float cut);
+  void factorise(Index rows, Pulse& pulse);
+  double fitted(Pulse& pulse);
+  void assemble(const Row& row, Index start, Pulse& pulse);
+  void substitute_back(Index start, Index antennas);
+  void synthesise(const Row& row, Index start, Pulse& pulse);
+
+  std::vector<Index> points_;
+  std::vector<double> ridge_;
+  std::vector<std::complex<float>> heights_;
+  Index stride_ = 0;
+  Signal<double> matrix_, column_;
+  Signal<float> tones_, fit_;
+};
+
+}  // namespace csradar::restore

@@ -1,0 +1,117 @@
+#include "csradar/restore/bursts.hpp"
+
+namespace csradar::restore {
+namespace {
+
+// `reference.bursts` gives the reason for each.
+constexpr Index kWindow = 5, kProbes = 4096, kFewestSeeds = 16, kGrowths = 30;
+constexpr double kSeed = 0.03, kNoiseCrest = 2.2, kScatter = 6;
+constexpr double kHarmful = 2, kSwitch = 3, kEvidence = 26, kLeastEvidence = 15;
+constexpr double kLongestSkirt = 4;
+
+}  // namespace
+
+Powers::Powers(const Lines<Lanes>& exists, Index count, Index length)
+    : exists_(exists), length_(length), power_(count, length), windows_(count, length) {}
+
+void Powers::smooth(Index line) const {
+  const Lanes *power = power_[line], *exists = exists_[line];
+  // A running sum would carry a strong burst's rounding error along.
+  for (Index t = 0; t < length_; ++t) {
+    Lanes sum = all(0), count = all(0);
+    const auto add = [&](Index at) { sum = sum + power[at], count = count + exists[at]; };
+    if (t >= kWindow / 2 && t + kWindow / 2 < length_)
+      fft::unroll<kWindow>([&](auto i) { add(t + i - kWindow / 2); });
+    else
+      for (Index at = t - kWindow / 2; at <= t + kWindow / 2; ++at)
+        at >= 0 && at < length_ ? add(at) : void(count = count + all(1));
+    windows_[line][t] = sum / max(count, all(1));
+  }
+}
+
+Quiet Powers::quiet(Index first, Index count, double least) const {
+  // Beside each window, the highest one near it: a window beside a burst holds a part of it.
+  std::vector<float> own, highest;
+  const Index step = count * length_ / kProbes | 1;
+  for (Index lane = first, t = 0; lane < first + count; ++lane, t -= length_) {
+    const Lanes *windows = windows_[lane / kWidth], *exists = exists_[lane / kWidth];
+    for (; t < length_; t += step) {
+      if (exists[t][lane % kWidth] == 0) continue;
+      Lanes top = windows[t];
+      for (const Index at : {t - kWindow / 2 - 1, t + kWindow / 2 + 1})
+        top = max(top, windows[std::clamp<Index>(at, 0, length_ - 1)]);
+      own.push_back(windows[t][lane % kWidth]), highest.push_back(top[lane % kWidth]);
+    }
+  }
+  const Index size = Index(own.size());
+  if (size < kFewestSeeds) return {std::numeric_limits<float>::max(), 1};
+  std::vector<float> ordered = highest;
+  const auto seed = ordered.begin() + std::max(Index(kSeed * double(size)), kFewestSeeds) - 1;
+  std::nth_element(ordered.begin(), seed, ordered.end());
+  // Powers are in units of the seed, so that their squares stay within single precision.
+  const double unit = std::max({double(*seed), least, 1e-30});
+  const Index packs = packs_for<float>(size);
+  Reals<float> values(packs, all(0)), keys(packs, all(std::numeric_limits<float>::infinity()));
+  for (Index i = 0; i < size; ++i)
+    set(values, i, float(own[i] / unit)), set(keys, i, float(highest[i] / unit));
+
+  Quiet quiet;
+  double bar = 1, clean = 0;
+  for (Index growth = 0; growth < kGrowths; ++growth) {
+    const auto [n, sum, squares] = sums<3, float>(packs, [&](size_t p) {
+      const Lanes value = if_greater(keys[p], all(bar), all(0), values[p]);
+      return std::array{if_greater(keys[p], all(bar), all(0), all(1)), value, value * value};
+    });
+    if (n <= clean) break;
+    clean = n;
+    const double mean = std::max(sum / n, 1e-6), doubt = 1 + kScatter / std::sqrt(n);
+    const double shape = std::max(1 / std::max(squares / n / (mean * mean) - 1, 1e-4) / doubt, 0.5);
+    quiet.level = std::max(mean * unit, least);
+    quiet.evidence = std::max(kEvidence * kWindow / shape, kLeastEvidence);
+    bar = quiet.level / unit * kNoiseCrest * doubt;
+  }
+  return quiet;
+}
+
+void Powers::runs(Index line, Lanes level, Lanes* on) const {
+  const Lanes *power = power_[line], *exists = exists_[line];
+  // Viterbi's two states, as the difference of their scores from the left and then from the right.
+  const Lanes high = all(kSwitch), low = all(-kSwitch), scale = all(1) / level;
+  const auto score = [&](Index t) { return power[t] * scale - all(kHarmful) * exists[t]; };
+  Lanes lead = all(0);
+  for (Index t = 0; t < length_; ++t) on[t] = lead + score(t), lead = max(min(on[t], high), low);
+  lead = all(0);
+  for (Index t = length_; t-- > 0;) {
+    on[t] = if_greater(on[t] + lead, all(0), all(1), all(0));
+    lead = max(min(lead + score(t), high), low);
+  }
+}
+
+void Powers::confirm(Index line, const Lanes* proof, Lanes evidence, Lanes* on) const {
+  const Lanes* exists = exists_[line];
+  Lanes total = all(0), sure = all(0);
+  for (Index t = length_; t-- > 0;) {
+    total = max(total + (proof[t] - all(kHarmful) * exists[t]), all(0));
+    total = if_greater(on[t], all(0), total, all(0));
+    sure = if_greater(total, evidence, on[t], sure * on[t]);
+    on[t] = on[t] + sure;
+  }
+  for (Index t = 0; t < length_; ++t) on[t] = sure = min(on[t], max(sure, on[t] - all(1)));
+}
+
+void Powers::widen(Index line, Lanes* on, Lanes* work) const {
+  // The reach grows along a run, and is used up after it.
+  const auto step = [&](Lanes reach, Lanes inside) {
+    return if_greater(inside, all(0), min(max(reach, all(1)) + all(kSkirt), all(kLongestSkirt + 1)),
+                      reach - all(1));
+  };
+  Lanes reach = all(0);
+  for (Index t = 0; t < length_; ++t) work[t] = reach = step(reach, on[t]);
+  reach = all(0);
+  for (Index t = length_; t-- > 0;) {
+    reach = step(reach, on[t]);
+    on[t] = if_greater(all(1), max(reach, work[t]), all(0), exists_[line][t]);
+  }
+}
+
+}  // namespace csradar::restore

@@ -1,0 +1,413 @@
+#include "csradar/restore/fit.hpp"
+
+#include <cstring>
+#include <numeric>
+
+namespace csradar::restore {
+namespace {
+
+// `reference.restoration` gives the reason for each.
+constexpr double kLongestStep = 1.9, kCut = 4.5, kLeastCut = 0.5, kMostFitted = 0.75;
+constexpr double kSidelobes = 8, kNearLobes = 32, kNarrow = 3, kHidden = 0.05, kLasting = 0.2,
+                 kAgree = 4;
+constexpr Index kPooled = 8, kLag = 16;
+constexpr double kDeepest = 1e-12;  // of a row's level: the least noise that keeps a prior finite
+
+Index length_of(Index samples, bool gated) {
+  return gated ? samples : fft::Columns<float>::length_for(samples);
+}
+
+Index rows_of(Index samples, bool gated, bool real) {
+  return real && !gated ? length_of(samples, gated) / 2 + 1 : length_of(samples, gated);
+}
+
+// The paper's debiasing: the residual over the share of a tone that it keeps.
+double gain_of(double chirps, double valid, double fitted) {
+  const double taken = std::min(fitted, kMostFitted * valid);
+  return valid > 0 ? (chirps - taken) / (valid - taken) : 1;
+}
+
+double median_near(const std::vector<double>& levels, Index row) {
+  const Index first = std::max<Index>(row - kPooled, 0);
+  const Index count = std::min(row + kPooled + 1, Index(levels.size())) - first;
+  double near[2 * kPooled + 1];
+  std::copy_n(&levels[first], count, near);
+  std::nth_element(near, near + count / 2, near + count);
+  return near[count / 2];
+}
+
+// filled = the recorded samples where they are valid, and `source` elsewhere.
+template <size_t Bytes>
+void patch(const char* recorded, const char* source, char* filled, const Lanes* valid, Index lane,
+           Index samples) {
+  for (Index s = 0; s < samples; ++s) {
+    char value[Bytes];
+    std::memcpy(value, (valid[s][lane] > 0 ? recorded : source) + s * Bytes, Bytes);
+    std::memcpy(filled + s * Bytes, value, Bytes);
+  }
+}
+
+}  // namespace
+
+std::pair<Index, Index> grid_of(Index chirps, Index samples, bool gated, bool real) {
+  return {rows_of(samples, gated, real), Grid::points_for(chirps)};
+}
+
+Fit::Fit(const Request& request, Crew& crew)
+    : chirps(request.frame.chirps),
+      groups(request.frame.groups()),
+      antennas(request.antennas),
+      samples(request.frame.samples),
+      gated(request.gated),
+      valid(groups, samples),
+      request_(request),
+      crew_(crew),
+      grid_(chirps),
+      range_(gated ? 2 : samples),
+      length_(length_of(samples, gated)),
+      rows_(rows_of(samples, gated, request.frame.real)) {
+  crew.for_each(groups, samples * kWidth, [&](Index g, Index, Pulse&) {
+    const auto row = [&](Index lane) {
+      const auto* mask = reinterpret_cast<const uint8_t*>(request.valid);
+      return g * kWidth + lane < chirps ? mask + (g * kWidth + lane) * samples : nullptr;
+    };
+    read_lanes(row, samples, 1.f, [&](Index s, Lanes v) { valid[g][s] = min(v, all(1)); });
+  });
+  review_mask();
+  // One round is then all there is, and it needs one copy of the frame.
+  direct_ = request.task == Task::kRestore && !holes_;
+  const Index lines = groups * antennas;
+  if (direct_ || !gated) sheet_ = {lines, length_};
+  if (!direct_) data_ = {lines, samples}, fit_ = {lines, samples};
+  crew.for_each(lines, samples * kWidth, [&](Index line, Index, Pulse&) {
+    const Index g = line / antennas;
+    Values* values = direct_ ? sheet_[line] : data_[line];
+    request.frame.read(g, line % antennas, valid[g], gated ? all(1) : used_[g], values);
+    if (direct_ && !gated) to_rows(values);
+  });
+  taken_ = {rows_, grid_.packs}, rest_ = {rows_, grid_.packs};
+  levels_.resize(rows_), noise_.resize(rows_), waiting_.resize(rows_), reports_.resize(rows_);
+  order_.resize(rows_);
+  std::iota(order_.begin(), order_.end(), 0);
+  if (!gated)
+    std::sort(order_.begin(), order_.end(), [&](Index a, Index b) { return place(a) < place(b); });
+  moving_.resize(rows_), means_.resize(rows_);
+  for (Index member = 0; member < crew.size(); ++member)
+    workers_.push_back({Row(grid_, antennas), {}, {}, {}, {}, {}});
+}
+
+void Fit::review_mask() {
+  if (gated) return;
+  Reals<float> columns(samples, all(0));
+  used_.assign(groups, all(0));
+  double count = 0, total = 0;
+  for (Index g = 0; g < groups; ++g) {
+    Lanes any = all(0);
+    for (Index s = 0; s < samples; ++s)
+      any = max(any, valid[g][s]), columns[s] = columns[s] + valid[g][s];
+    used_[g] = any, count += any.sum();
+  }
+  steps_.resize(samples);
+  for (Index s = 0; s < samples; ++s) {
+    const double column = columns[s].sum();
+    total += column;
+    steps_[s] = float(std::min(count / std::max(column, 1.0), kLongestStep));
+  }
+  holes_ = total < count * double(samples);
+  cover_ = holes_ ? total / (count * double(samples)) : 1;
+}
+
+bool Fit::holes_last() const {
+  const Index lag = std::max<Index>(chirps / kLag, 1);
+  const auto lane = [](const Lanes& pack, size_t chirp) { return pack[chirp % kWidth]; };
+  double before = 0, after = 0;
+  for (Index s = 0; s < samples && holes_; s += std::max<Index>(samples / kLag, 1))
+    for (size_t c = 0, later = lag; later < size_t(chirps); ++c, ++later) {
+      if (lane(valid[c / kWidth][s], c) > 0) continue;
+      const float both = lane(used_[c / kWidth], c) * lane(used_[later / kWidth], later);
+      before += both, after += both * (1 - lane(valid[later / kWidth][s], later));
+    }
+  // Over what chance gives.
+  return after - before * (1 - cover_) > kLasting * before * cover_;
+}
+
+void Fit::start_from_mean(const Lines<Lanes>& weights) {
+  constexpr Index kBlock = 32;  // samples, so that the sums stay in the first cache
+  mean_power.assign(samples, 0);
+  const Index blocks = (samples + kBlock - 1) / kBlock;
+  crew_.for_each(blocks, kBlock * chirps * antennas, [&](Index block, Index, Pulse&) {
+    const Index first = block * kBlock, size = std::min(kBlock, samples - first);
+    float shares[kBlock];
+    for (Index s = 0; s < size; ++s) {
+      Lanes total = all(0);
+      for (Index g = 0; g < groups; ++g) total = total + weights[g][first + s];
+      shares[s] = total.sum() > 0 ? 1 / total.sum() : 0;
+    }
+    for (Index k = 0; k < antennas; ++k) {
+      Values means[kBlock];
+      std::fill_n(means, size, Values::all(0));
+      for (Index g = 0; g < groups; ++g)
+        for (Index s = 0; s < size; ++s)
+          means[s] = means[s] + data_[g * antennas + k][first + s] * weights[g][first + s];
+      for (Index s = 0; s < size; ++s) {
+        const auto mean = std::complex<float>(means[s].re.sum(), means[s].im.sum()) * shares[s];
+        means[s] = Values::all(mean), mean_power[first + s] += std::norm(mean) / double(antennas);
+      }
+      for (Index g = 0; g < groups; ++g) std::copy_n(means, size, fit_[g * antennas + k] + first);
+    }
+  });
+  power_ = 0;
+  for (const double part : mean_power) power_ += part / double(samples);
+}
+
+void Fit::misfit(Index group, const Lanes* where, Lanes* power) const {
+  std::fill_n(power, samples, all(0));
+  for (Index line = group * antennas; line < (group + 1) * antennas; ++line) {
+    const Values *data = data_[line], *fit = fit_[line];
+    for (Index s = 0, end = samples; s < end; ++s) power[s] = power[s] + (data[s] - fit[s]).norm();
+  }
+  for (Index s = 0; s < samples; ++s) power[s] = power[s] * where[s] * all(1.0 / double(antennas));
+}
+
+void Fit::to_rows(Values* line) const {
+  std::fill(line + samples, line + length_, Values::all(0));
+  range_.forward(line);
+}
+
+// Without the factor 1 / length. Of a real frame only the upper half plane is kept up to date.
+void Fit::to_samples(Values* line) const {
+  if (request_.frame.real)
+    for (Index row = 1; 2 * row < length_; ++row) {
+      const Values& mirror = line[place(row)];
+      line[place(length_ - row)] = {mirror.re, all(0) - mirror.im};
+    }
+  range_.inverse(line);
+}
+
+const Row& Fit::gather(Index row, Worker& worker) const {
+  if (gated) worker.aperture.set(grid_, [&](Index g) { return valid[g][row]; });
+  worker.row.gather(gated && !direct_ ? data_ : sheet_, place(row),
+                    gated ? worker.aperture : aperture_);
+  return worker.row;
+}
+
+// Each point's power over the noise, smoothed over its neighbours.
+void Fit::prior_of(Index row, bool settled, Worker& worker) const {
+  const Index packs = grid_.packs;
+  const Index reach = settled;
+  const Index first = std::max<Index>(row - reach, 0),
+              count = std::min(row + reach + 1, rows_) - first;
+  // A pack on each side holds the other end, since Doppler wraps.
+  worker.summed.assign(packs + 2, all(0)), worker.prior.resize(packs);
+  Lanes* summed = &worker.summed[1];
+  const Lanes fine = all(double(grid_.points) / double(chirps)), rest = all(settled);
+  for (Index r = first; r < first + count; ++r) {
+    if (!(noise_[r] > 0)) continue;
+    const Lanes scale = all(1 / (4 * noise_[r] * double(count)));
+    for (Index p = 0; p < packs; ++p)
+      summed[p] = summed[p] + (taken_[r][p] * fine + rest_[r][p] * rest) * scale;
+  }
+  // The strongest tone at each Doppler has sidelobes all along range.
+  for (Index p = 0; p < packs && settled && !gated && noise_[row] > 0; ++p) {
+    const Lanes offset = peak_rows_[p] - all(double(row)), apart = max(offset, all(0) - offset);
+    const Lanes around = min(apart, all(double(length_)) - apart);
+    const Lanes lobe = peaks_[p] * fine / (all(kSidelobes) * (around * around + all(kNearLobes)));
+    summed[p] = max(summed[p], lobe * all(1 / (4 * noise_[row])));
+  }
+  summed[-1] = summed[packs - 1], summed[packs] = summed[0];
+  const auto beside = [&](Index p, Index by) {
+    const float* values = reinterpret_cast<const float*>(summed + p);
+    return Lanes{Eigen::internal::ploadu<Lanes::Raw>(values + by)};
+  };
+  for (Index p = 0; p < packs; ++p)
+    worker.prior[p] = beside(p, -1) + summed[p] + summed[p] + beside(p, 1) - rest;
+}
+
+void Fit::estimate(Index index, bool settled, Round kind, Worker& worker, Pulse& pulse) {
+  const Row& row = gather(index, worker);
+  prior_of(index, settled, worker);
+  const Index smoothed = settled ? std::min(index + 2, rows_) - std::max<Index>(index - 1, 0) : 1;
+  const Index looks = smoothed * (kind == Round::kWary ? 1 : antennas);
+  const float cut = float(std::max(kCut / std::sqrt(double(looks)), kLeastCut));
+  const auto outcome = worker.wiener(row, worker.prior.data(), cut, kind == Round::kLast, pulse);
+  const double count = double(row.aperture->count) * cover_;
+  RowReport& report = reports_[index];
+  const double fitted = outcome.fitted * cover_;
+  report = {0, gain_of(double(chirps), count, fitted), count, fitted, outcome.doubt};
+
+  const Lines<Values>& lines = gated && !direct_ ? fit_ : sheet_;
+  const Lanes scale = all(gated ? 1 : 1.0 / double(length_));
+  const Lanes gain = all(direct_ ? report.gain : 0),
+              imaginary = all(!(gated && request_.frame.real));
+  const Lanes* mask = row.aperture->mask.data();
+  const Index step = lines.stride() * antennas, packs = groups;
+  Lanes energy = all(0);
+  for (Index k = 0; k < antennas; ++k) {
+    const Values *fit = worker.wiener.on(row, k), *y = row.on(k), mean = Values::all(row.means[k]);
+    Values* to = lines[k] + place(index);
+    for (Index g = 0; g < packs; ++g, to += step) {
+      const Values tones{fit[g].re, fit[g].im * imaginary}, left = (y[g] - tones) * mask[g];
+      *to = (mean + tones + left * gain) * scale, energy = energy + left.norm();
+    }
+  }
+  report.level = energy.sum();
+  levels_[index] = report.level / double(antennas * std::max<Index>(row.aperture->count, 1));
+}
+
+double Fit::round(double least, Round kind) {
+  const Index lines = groups * antennas, work = antennas * grid_.points;
+  if (!gated) aperture_.set(grid_, [&](Index g) { return used_[g]; });
+  if (!gated && !direct_)
+    crew_.for_each(lines, samples * kWidth, [&](Index line, Index, Pulse&) {
+      const Lanes* mask = valid[line / antennas];
+      const Values *data = data_[line], *fit = fit_[line];
+      const float* steps = steps_.data();
+      Values* values = sheet_[line];
+      for (Index s = 0, end = samples; s < end; ++s)
+        values[s] = fit[s] + (data[s] - fit[s]) * (mask[s] * Lanes::all(steps[s]));
+      to_rows(values);
+    });
+
+  crew_.for_each(rows_, work, [&](Index i, Index member, Pulse& pulse) {
+    const Index r = order_[i];
+    Worker& worker = workers_[member];
+    const float* weights = request_.weights ? request_.weights + r * grid_.points : nullptr;
+    const Pursuit::Limits limits{
+        request_.over_median + (kind == Round::kWary) * (request_.longest + 1), request_.longest,
+        weights, least};
+    const auto outcome = worker.pursuit(gather(r, worker), limits, taken_[r], rest_[r], pulse);
+    const double count = double(std::max<Index>(worker.row.aperture->count, 1));
+    moving_[r] = worker.row.energy / count, means_[r] = worker.row.mean_energy / count;
+    levels_[r] = outcome.level, waiting_[r] = outcome.waiting;
+  });
+  // A range bin that is too crowded for the pursuit has its neighbours' noise. Gates may differ.
+  crew_.for_each(rows_, 8 * kPooled, [&](Index r, Index, Pulse&) {
+    noise_[r] = gated ? levels_[r] : std::max(median_near(levels_, r), kDeepest * levels_[r]);
+  });
+  power_ = 0;
+  for (Index r = 0; r < rows_; ++r)
+    power_ += (moving_[r] + means_[r]) / double(rows_ * (gated ? 1 : samples));
+  const double waiting = *std::max_element(waiting_.begin(), waiting_.end());
+  if (waiting == 0 && !gated) find_peaks();
+  crew_.for_each(rows_, work, [&](Index i, Index member, Pulse& pulse) {
+    estimate(order_[i], waiting == 0, kind, workers_[member], pulse);
+  });
+
+  if (!gated && !direct_)
+    crew_.for_each(lines, samples * kWidth, [&](Index line, Index, Pulse&) {
+      to_samples(sheet_[line]);
+      std::copy_n(sheet_[line], samples, fit_[line]);
+    });
+  return waiting;
+}
+
+double Fit::median_level() const {
+  std::vector<double> ordered = levels_;
+  std::nth_element(ordered.begin(), ordered.begin() + rows_ / 2, ordered.end());
+  return ordered[rows_ / 2];
+}
+
+double Fit::echoes() const {
+  const double floor = median_level();
+  double sum = 0;
+  for (const double level : levels_) sum += level * (level > kNarrow * floor);
+  return (sum / double(rows_) + kHidden * floor) / double(samples);
+}
+
+void Fit::find_peaks() {
+  peaks_.assign(grid_.packs, all(0)), peak_rows_ = peaks_;
+  for (Index r = 0; r < rows_; ++r)
+    for (Index p = 0; p < grid_.packs; ++p) {
+      peak_rows_[p] = if_greater(taken_[r][p], peaks_[p], all(double(r)), peak_rows_[p]);
+      peaks_[p] = max(peaks_[p], taken_[r][p]);
+    }
+}
+
+void Fit::take_echoes() {
+  const double least = kNarrow * median_level();
+  crew_.for_each(groups * antennas, samples * kWidth, [&](Index line, Index, Pulse&) {
+    Values* values = sheet_[line];
+    for (Index r = 0; r < rows_; ++r)
+      if (levels_[r] <= least) values[place(r)] = Values::all(0);
+    to_samples(values);
+    for (Index s = 0; s < samples; ++s) fit_[line][s] = fit_[line][s] + values[s];
+  });
+  for (double& level : levels_) level *= level <= least;
+}
+
+// Leaves the residual in the sheet, scaled by each row's gain, and its energy in the reports.
+void Fit::residual_to_rows() {
+  if (gated) sheet_ = {groups * antennas, length_};
+  Lines<Lanes> energies(groups, rows_);
+  std::vector<float> gains(rows_);
+  for (Index r = 0; r < rows_; ++r)
+    gains[r] = float(reports_[r].gain / double(gated ? 1 : length_));
+  crew_.for_each(groups, antennas * samples * kWidth, [&](Index g, Index, Pulse& pulse) {
+    Lanes* energy = energies[g];
+    std::fill_n(energy, rows_, all(0));
+    for (Index line = g * antennas; line < (g + 1) * antennas; ++line) {
+      pulse.beat(samples * kWidth);
+      Values* values = sheet_[line];
+      for (Index s = 0; s < samples; ++s)
+        values[s] = (data_[line][s] - fit_[line][s]) * valid[g][s];
+      if (!gated) to_rows(values);
+      for (Index r = 0; r < rows_; ++r) {
+        Values& value = values[place(r)];
+        energy[r] = energy[r] + value.norm(), value = value * Lanes::all(gains[r]);
+      }
+    }
+  });
+  for (Index r = 0; r < rows_; ++r) {
+    Lanes energy = all(0);
+    for (Index g = 0; g < groups; ++g) energy = energy + energies[g][r];
+    reports_[r].level = energy.sum();
+  }
+}
+
+double Fit::survey() {
+  residual_to_rows();
+  double count = 0;
+  for (const Lanes& used : used_) count += used.sum() * cover_;
+  for (Index r = 0; r < rows_; ++r) levels_[r] = reports_[r].level / (double(antennas) * count);
+  return *std::max_element(levels_.begin(), levels_.end()) * count / cover_ / cover_;
+}
+
+std::vector<RowReport> Fit::finish(const Outputs& outputs) {
+  if (!direct_) residual_to_rows();
+  for (Index r = 0; r < rows_; ++r) {
+    const RowReport& report = reports_[r];
+    const double free = std::max(report.valid - report.fitted, (1 - kMostFitted) * report.valid);
+    levels_[r] = report.level / (std::max(free, 1.0) * double(antennas * (gated ? 1 : samples)));
+  }
+  crew_.for_each(rows_, 8 * kPooled, [&](Index r, Index, Pulse&) {
+    const double usual = median_near(levels_, r), dof = double(antennas) * reports_[r].valid;
+    const bool agree = std::abs(levels_[r] - usual) * std::sqrt(dof) < kAgree * usual;
+    reports_[r].level = (agree ? usual : levels_[r]) * reports_[r].gain;
+  });
+
+  Samples frame = request_.frame, filled = frame;
+  frame.values = outputs.frame, filled.values = outputs.filled;
+  const Index bytes = (frame.single ? 4 : 8) * (frame.real ? 1 : 2);
+  const auto patched = bytes == 4 ? patch<4> : bytes == 8 ? patch<8> : patch<16>;
+  crew_.for_each(groups * antennas, samples * kWidth, [&](Index line, Index, Pulse&) {
+    const Index g = line / antennas, k = line % antennas;
+    Values* values = sheet_[line];
+    if (!gated) to_samples(values);
+    for (Index s = 0; s < samples && !direct_; ++s) values[s] = values[s] + fit_[line][s];
+    frame.write(g, k, values);
+    if (holes_) filled.write(g, k, fit_[line]);
+    for (Index lane = 0; lane < std::min(kWidth, chirps - g * kWidth); ++lane) {
+      const Index at = ((g * kWidth + lane) * antennas + k) * samples * bytes;
+      const char* recorded = static_cast<const char*>(request_.frame.values) + at;
+      const char* source = static_cast<const char*>(holes_ ? filled.values : frame.values) + at;
+      char* to = static_cast<char*>(filled.values) + at;
+      if (gated || holes_)
+        patched(recorded, source, to, valid[g], lane, samples);
+      else
+        std::memcpy(to, used_[g][lane] > 0 ? recorded : source, samples * bytes);
+    }
+  });
+  return reports_;
+}
+
+}  // namespace csradar::restore

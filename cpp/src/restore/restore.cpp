@@ -1,0 +1,56 @@
+#include "csradar/restore/restore.hpp"
+
+#include "csradar/restore/cleaner.hpp"
+
+namespace csradar::restore {
+namespace {
+
+// `reference.restoration` gives the reason for each.
+constexpr double kDescent = 4, kFastDescent = 12, kSlowDescent = 2, kSlightChange = 2e-3;
+constexpr Index kSettledRounds = 2, kSlowRounds = 6, kMostRounds = 40, kRefinements = 2;
+
+// Rounds with an ever lower `least` gain, until nothing waits and the mask stays as it is.
+void descend(Fit& fit, Cleaner* cleaner, double least) {
+  for (Index round = 0, calm = 0; round < kMostRounds; ++round) {
+    const bool slow = fit.holes_last();
+    if (calm >= (slow ? kSlowRounds : cleaner ? 1 : kSettledRounds)) return;
+    const double over_copies = fit.cover() / std::max(1 - fit.cover(), 1e-3);
+    least /=
+        slow ? kSlowDescent : std::clamp(over_copies * over_copies / 2, kDescent, kFastDescent);
+    const double waiting = fit.round(least, cleaner ? Round::kWary : Round::kPlain);
+    const bool still = !cleaner || cleaner->update(waiting == 0) <= kSlightChange;
+    calm = waiting == 0 && still ? calm + 1 : 0;
+    if (waiting > 0) least = std::min(least, waiting);
+  }
+}
+
+}  // namespace
+
+Report restore(const Request& request, const Outputs& outputs, const Interrupt& interrupt) {
+  Crew crew(request.threads, interrupt);
+  Fit fit(request, crew);
+  Report report;
+  if (request.task != Task::kRestore) {
+    const bool glance = request.task == Task::kGlance;
+    Cleaner cleaner(fit, crew);
+    double highest = 0;
+    if (!request.gated) {
+      cleaner.start(glance ? 0 : kRefinements);
+      highest = fit.survey();
+      if (glance) cleaner.skip_echoes();
+      cleaner.update(false);
+      report.steady = cleaner.find_steady_burst();
+    }
+    if (glance) report.steady |= cleaner.cover > 0 && cleaner.repeats();
+    if (!glance) descend(fit, &cleaner, highest), cleaner.add_skirts(), cleaner.write(outputs);
+    report.excess = cleaner.excess, report.cover = cleaner.cover;
+    if (outputs.frame && fit.holes()) fit.round(0, Round::kPlain);
+  } else if (fit.holes()) {
+    fit.start_from_mean(fit.valid);
+    descend(fit, nullptr, fit.survey());
+  }
+  if (outputs.frame) fit.round(0, Round::kLast), report.rows = fit.finish(outputs);
+  return report;
+}
+
+}  // namespace csradar::restore

@@ -1,0 +1,198 @@
+#include "csradar/restore/row.hpp"
+
+namespace csradar::restore {
+namespace {
+
+using Exact = ComplexPack<double>;
+constexpr Index kExactWidth = kLanes<double>;
+
+constexpr double kLeastRidge = 3e-8;  // a smaller one would blow up the samples' rounding errors
+constexpr Index kMostPoints = 512;    // the cost goes as their cube
+constexpr Index kMostTonePacks = 1 << 18, kFewestPoints = 32;  // a bound on the memory
+
+CSRADAR_INLINE std::complex<double> entry(const Exact* column, size_t row) {
+  return {column[row / kExactWidth].re[row % kExactWidth],
+          column[row / kExactWidth].im[row % kExactWidth]};
+}
+
+// body(count, first) over [0, total), with a constant count of up to 4 independent sums.
+template <class Body>
+CSRADAR_INLINE void in_batches(Index total, Body body) {
+  Index first = 0;
+  for (; first + 4 <= total; first += 4) body(std::integral_constant<int, 4>{}, first);
+  if (total - first == 3) body(std::integral_constant<int, 3>{}, first);
+  if (total - first == 2) body(std::integral_constant<int, 2>{}, first);
+  if (total - first == 1) body(std::integral_constant<int, 1>{}, first);
+}
+
+}  // namespace
+
+void Wiener::choose(const Row& row, const Lanes* prior, float cut) {
+  const Grid& grid = row.grid;
+  const float* power = reinterpret_cast<const float*>(prior);
+  points_.assign(1, 0);
+  for (Index p = 0; p < grid.packs; ++p) {
+    if (!(prior[p].largest() > cut)) continue;
+    for (Index point = std::max<Index>(p * kWidth, 1); point < (p + 1) * kWidth; ++point)
+      if (power[point] > cut) points_.push_back(point);
+  }
+  const Index most = std::min(kMostPoints, std::max(kMostTonePacks / grid.groups, kFewestPoints));
+  if (Index(points_.size()) > most) {
+    std::nth_element(points_.begin() + 1, points_.begin() + most, points_.end(),
+                     [&](Index a, Index b) { return power[a] > power[b]; });
+    points_.resize(most);
+  }
+  ridge_.assign(1, kLeastRidge);
+  for (size_t j = 1; j < points_.size(); ++j)
+    ridge_.push_back(
+        std::max(double(grid.points) / double(grid.chirps) / power[points_[j]], kLeastRidge));
+}
+
+// Cholesky's factor, by columns, with the reciprocal on the diagonal. A row under the square
+// becomes its own forward substitution.
+void Wiener::factorise(Index rows, Pulse& pulse) {
+  const Index size = Index(points_.size()), packs = packs_for<double>(rows), stride = stride_;
+  Exact* matrix = matrix_.data();
+  for (Index j = 0; j < size; ++j) {
+    pulse.beat(j * rows);
+    const Index first = j / kExactWidth;
+    Exact* column = matrix + j * stride;
+    in_batches(packs - first, [&](auto count, Index p) {
+      Exact sum[count];
+      fft::unroll<count>([&](auto n) { sum[n] = column[first + p + n]; });
+      for (const Exact* earlier = matrix; earlier != column; earlier += stride) {
+        const Exact shared = Exact::all(entry(earlier, j));
+        fft::unroll<count>(
+            [&](auto n) { sum[n] = less_conj_product(sum[n], shared, earlier[first + p + n]); });
+      }
+      fft::unroll<count>([&](auto n) { column[first + p + n] = sum[n]; });
+    });
+    const double scale = 1 / std::sqrt(std::max(entry(column, j).real(), ridge_[j]));
+    for (Index p = first; p < packs; ++p) column[p] = column[p] * Pack<double>::all(scale);
+    for (Index lane = 0; lane <= j % kExactWidth; ++lane)
+      column[first].re[lane] = column[first].im[lane] = 0;
+    column[first].re[j % kExactWidth] = scale;
+  }
+}
+
+// The trace of the hat matrix: the sum of 1 - ridge x the diagonal of the inverse.
+double Wiener::fitted(Pulse& pulse) {
+  const Index size = Index(points_.size());
+  double total = double(size);
+  column_.resize(size);
+  Exact* inverse = column_.data();
+  // A pack of the factor's inverse columns at a time, one in each lane.
+  for (Index first = 0; first < size; first += kExactWidth) {
+    pulse.beat(size * size);
+    const Index count = std::min(kExactWidth, size - first);
+    std::fill(inverse + first, inverse + size, Exact::all(0));
+    for (Index lane = 0; lane < count; ++lane) inverse[first + lane].re[lane] = 1;
+    Pack<double> norm = Pack<double>::all(0);
+    for (Index j = first; j < size; ++j) {
+      const Exact* column = &matrix_[j * stride_];
+      const Exact known = inverse[j] * Pack<double>::all(entry(column, j).real());
+      norm = norm + known.norm();
+      for (Index i = j + 1; i < size; ++i)
+        inverse[i] = less_conj_product(inverse[i], Exact::all(entry(column, i)), known);
+    }
+    for (Index lane = 0; lane < count; ++lane) total -= ridge_[first + lane] * norm[lane];
+  }
+  return total;
+}
+
+// The tones' overlaps. Under them lie each antenna's products with the tones, and then the tones'
+// values at one chirp.
+void Wiener::assemble(const Row& row, Index start, Pulse& pulse) {
+  const Grid& grid = row.grid;
+  const Index size = Index(points_.size()), groups = grid.groups, antennas = row.antennas;
+  matrix_.resize(std::max<size_t>(matrix_.size(), size * stride_));
+  tones_.resize(std::max<size_t>(tones_.size(), size * groups));
+  const Index* points = points_.data();
+  const std::complex<double>* overlap = row.aperture->overlap.data() + grid.points;
+  for (Index j = 0; j < size; ++j) {
+    pulse.beat(antennas * grid.chirps);
+    Exact* column = &matrix_[j * stride_];
+    const auto put = [&](size_t i, std::complex<double> value) {
+      column[i / kExactWidth].re[i % kExactWidth] = value.real();
+      column[i / kExactWidth].im[i % kExactWidth] = value.imag();
+    };
+    column[j / kExactWidth] = Exact::all(0);
+    std::fill(column + start / kExactWidth - 1, column + stride_, Exact::all(0));
+    put(j, 1 + ridge_[j]);
+    for (Index i = j + 1; i < size; ++i) put(i, overlap[points[i] - points[j]]);
+    Values* tone = &tones_[j * groups];
+    grid.tone(points[j], tone);
+    in_batches(antennas, [&](auto count, Index k) {
+      const Values* y = row.on(k);
+      Values sum[count];
+      fft::unroll<count>([&](auto i) { sum[i] = Values::all(0); });
+      for (Index g = 0; g < groups; ++g)
+        fft::unroll<count>(
+            [&](auto i) { sum[i] = less_conj_product(sum[i], y[i * groups + g], tone[g]); });
+      fft::unroll<count>([&](auto i) { put(start + k + i, {-sum[i].re.sum(), -sum[i].im.sum()}); });
+    });
+    put(start + antennas, get(tones_, j * groups * kWidth + row.aperture->remotest));
+  }
+}
+
+// With the antennas in the lanes. It gives the conjugates of the amplitudes.
+void Wiener::substitute_back(Index start, Index antennas) {
+  const Index size = Index(points_.size()), stride = stride_;
+  Exact* matrix = matrix_.data();
+  for (Index p = start / kExactWidth; p < packs_for<double>(start + antennas); ++p)
+    for (Index i = size; i-- > 0;) {
+      const Exact known =
+          matrix[i * stride + p] * Pack<double>::all(entry(matrix + i * stride, i).real());
+      matrix[i * stride + p] = known;
+      for (Index j = 0; j < i; ++j) {
+        Exact* column = matrix + j * stride;
+        column[p] = less_conj_product(column[p], Exact::all(std::conj(entry(column, i))), known);
+      }
+    }
+}
+
+void Wiener::synthesise(const Row& row, Index start, Pulse& pulse) {
+  const Index size = Index(points_.size()), groups = row.grid.groups;
+  fit_.resize(row.antennas * groups), heights_.resize(size);
+  const Values* tones = tones_.data();
+  std::complex<float>* heights = heights_.data();
+  for (Index k = 0; k < row.antennas; ++k) {
+    pulse.beat(size * row.grid.chirps);
+    const double scale = -1.0 / double(row.aperture->count);
+    for (Index j = 0; j < size; ++j) heights[j] = entry(&matrix_[j * stride_], start + k) * scale;
+    in_batches(groups, [&](auto count, Index g) {
+      Values sum[count];
+      fft::unroll<count>([&](auto i) { sum[i] = Values::all(0); });
+      for (Index j = 0; j < size; ++j) {
+        const Values height = Values::all(heights[j]), *tone = tones + j * groups + g;
+        fft::unroll<count>([&](auto i) { sum[i] = less_conj_product(sum[i], height, tone[i]); });
+      }
+      Values* fit = &fit_[k * groups + g];
+      fft::unroll<count>([&](auto i) { fit[i] = sum[i]; });
+    });
+  }
+}
+
+Wiener::Outcome Wiener::operator()(const Row& row, const Lanes* prior, float cut, bool outcome,
+                                   Pulse& pulse) {
+  choose(row, prior, cut);
+  const Index size = Index(points_.size());
+  const double count = double(std::max<Index>(row.aperture->count, 1));
+  if (size == 1 || count < 2) {
+    zero(fit_, row.antennas * row.grid.groups);
+    return {1, 1 / count};
+  }
+  const Index start = packs_for<double>(size) * kExactWidth, rows = start + row.antennas + outcome;
+  stride_ = packs_for<double>(start + row.antennas + 1);
+  assemble(row, start, pulse);
+  factorise(rows, pulse);
+  Outcome found;
+  for (Index j = 0; j < size && outcome; ++j)
+    found.doubt += std::norm(entry(&matrix_[j * stride_], start + row.antennas)) / count;
+  if (outcome) found.fitted = fitted(pulse);
+  substitute_back(start, row.antennas);
+  synthesise(row, start, pulse);
+  return found;
+}
+
+}  // namespace csradar::restore

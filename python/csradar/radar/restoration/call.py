@@ -1,0 +1,125 @@
+"""`restore`, and what it returns."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csradar import _checks
+from csradar._results import Array, Result
+from csradar.detectors import doubts
+from csradar.detectors.caveats import range_bins, voice
+from csradar.radar import priors
+from csradar.radar.frames import Frame, checked_frame
+from csradar.radar.restoration.screening import screen
+from csradar.radar.restoration.stages import restored
+from csradar.reference import restoration as method
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Restoration(Result):
+    """A whole frame, made from some of its samples.
+
+    Attributes
+    ----------
+    frame : ndarray
+        The debiased frame, for an FFT and a CFAR. It is the fit, plus what that leaves of the
+        valid samples over their share, so strong and weak returns alike keep their heights. It has
+        the input's shape and precision, and is real if the input was.
+    filled : ndarray
+        The valid samples as recorded and the others from the fit, for work in time, such as a
+        phase history. In its spectrum, weak returns are too low against strong ones.
+    valid : ndarray of bool, shape (chirps, samples)
+        The samples that were used.
+    left_out : dict
+        The number of other samples for each cause, as in `RangeDopplerMap`.
+    noise_var : ndarray, shape (range bins,)
+        The mean power of an empty cell in the orthonormal, untapered FFT of `frame`, on an average
+        antenna.
+    reliable : ndarray of bool, shape (range bins,)
+        False where the missing samples could not be restored, or interference remains.
+    """
+
+    frame: Array
+    filled: Array = field(repr=False)
+    valid: Array
+    left_out: dict[str, int]
+    noise_var: Array = field(repr=False)
+    reliable: Array
+
+
+def restore(
+    frame: ArrayLike,
+    valid: ArrayLike | str | None = "auto",
+    prior: ArrayLike | None = None,
+    *,
+    gated: bool = False,
+    threads: int | None = None,
+) -> Restoration:
+    """Restore the missing and spoiled samples of a frame, for a chain that needs all of them.
+
+    Parameters
+    ----------
+    frame : array_like, shape (chirps, samples) or (chirps, antennas, samples)
+        Complex or real samples, without a window. A single chirp is (1, samples).
+    valid : array_like of bool, "auto" or None
+        The samples to use, shape (chirps,) or (chirps, samples); the others may hold anything.
+        "auto" leaves out NaN, zero-filled packets, clipped samples, interference and a start-up
+        transient. None uses all. The mask of a masked `frame` always counts.
+    prior : array_like, optional
+        The probability that each cell holds a target, as for `range_doppler`. A likely cell
+        enters the fit at a lower power.
+    gated : bool
+        The last axis holds range gates already.
+    threads : int, optional
+        Every core by default. The result does not depend on it.
+
+    Returns
+    -------
+    Restoration
+
+    Warns
+    -----
+    CalibrationWarning
+        Once, if some range bins could not be restored. The result's `reliable` marks them.
+    DataWarning
+        For data that look wrongly coded or damaged.
+    """
+    threads = _checks.threads(threads)
+    given = _checks.numbers("frame", _checks.unmasked(frame)[0])
+    cube = checked_frame(frame, valid, bool(gated), fewest=1)
+    if cube.real:
+        priors.check_scale(prior)
+    if prior is not None:
+        prior = _checks.broadcast("prior", _checks.prior(prior), (cube.bins, len(cube.valid)))
+    if cube.gated and given.dtype.kind != "c":
+        cube = replace(cube, cube=cube.cube.real)
+
+    screened = screen(cube, isinstance(valid, str), prior, threads, whole=True)
+    cube = screened.frame
+    found = restored(cube, method.weights_of(prior, cube.cube.shape), threads, screened.fitted)
+    whole = not cube.left_out
+    causes = screened.doubts | ({} if whole else found.doubts)
+    reliable = ~np.any([np.zeros(cube.bins, bool), *causes.values()], axis=0)
+    caveats = doubts.caveats(causes, "chirps", "The result's `reliable` marks them")
+    voice(caveats, range_bins, "the frame may be wrong")
+    return Restoration(
+        frame=_as_given(found.filled.copy() if whole else found.frame, given, cube),
+        filled=_as_given(found.filled, given, cube),
+        valid=cube.valid,
+        left_out=cube.left_out,
+        noise_var=found.noise_var,
+        reliable=reliable,
+    )
+
+
+def _as_given(values: Array, given: Array, frame: Frame) -> Array:
+    """In the caller's shape. An antenna that was left out has its usual value in any gap."""
+    if not frame.alive.all():
+        dead = given[:, ~frame.alive].astype(values.dtype)
+        known = frame.valid[:, None] & np.isfinite(dead)
+        usual = dead.sum(axis=(0, 2), where=known) / np.maximum(known.sum(axis=(0, 2)), 1)
+        live, values = values, np.empty(given.shape, values.dtype)
+        values[:, frame.alive] = live
+        values[:, ~frame.alive] = np.where(known, dead, usual[:, None])
+    return values.reshape(given.shape)

@@ -1,0 +1,139 @@
+"""The core's fit along the first axis of a cube, in pieces that keep its cost linear."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+
+from csradar import _core
+from csradar._results import Array
+from csradar.reference import restoration as method
+
+Task = Literal["glance", "clean", "restore"]
+
+# Chirps. A tone that is too weak to be fitted in so many leaks a hundredth of the noise at most.
+_PIECE = 1024
+_AROUND = 4  # times the longest gap, on each side of it
+_MARGIN = 32  # chirps that a piece sees beyond its ends, at least
+_WORTH_THREADS = 2**15  # a frame of fewer samples is done before a second thread has started
+
+_CROWDED = 0.75  # of the valid chirps, taken by the fit: the core's debiasing ends there
+_DOUBTFUL = 100.0  # times the noise: the fit's variance in the middle of a gap
+_FEWEST = 4  # valid chirps, to have a noise level beside a mean and a tone
+
+_BY_ROW = "level", "gain", "valid", "fitted", "doubt"
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What a task gives; the rest is empty. Rows are those of the cube's last axis, in range."""
+
+    frame: Array
+    filled: Array
+    causes: Array  # (chirps, samples): 0, or the number of one of `screening.CAUSES`
+    misfit: Array  # (chirps, samples): the power that the fit leaves
+    noise_var: Array
+    doubts: dict[str, Array]
+    excess: float  # the energy in bursts, over that of all samples at the quiet level
+    cover: float  # their share of the recorded samples
+    steady: bool  # whether bursts repeat in phase
+
+
+def fit(
+    cube: Array,
+    valid: Array,
+    task: Task,
+    *,
+    unit: float,
+    gated: bool,
+    threads: int,
+    weights: Array | None = None,
+    whole: bool = False,
+) -> Fitted:
+    """`weights` are (samples, chirps) in FFT order. Without `whole`, only the mask is found."""
+    cube, valid = np.ascontiguousarray(cube), np.ascontiguousarray(valid)
+    chirps, antennas, samples = cube.shape
+    parts, own = [], []
+    for wide, kept in _pieces(valid):
+        piece = cube[wide]
+        parts.append(
+            _core.restore(
+                piece,
+                valid[wide],
+                unit=unit,
+                gated=gated,
+                task=task,
+                whole=whole,
+                over_median=_over_median(antennas, min(chirps, _PIECE)),
+                weights=None if weights is None else _on_grid(weights, piece, gated),
+                threads=threads if piece.size >= _WORTH_THREADS else 1,
+            )
+        )
+        own.append(kept)
+
+    def joined(name: str) -> Any:
+        arrays = [part[name][kept] for part, kept in zip(parts, own, strict=True)]
+        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+    noise_var, doubts = np.empty(0), {}
+    if whole:
+        rows = _rows(samples, gated, cube.dtype.kind == "f")
+        level, gain, count, fitted, doubt = np.array(
+            [[part[name] for part in parts] for name in _BY_ROW]
+        )
+        noise_var = level.mean(axis=0)[rows] * unit**2
+        flags = {
+            "few": count < _FEWEST,
+            "dense": (fitted > _CROWDED * count) & (gain > 1),
+            "gap": doubt > _DOUBTFUL,
+        }
+        doubts = {cause: values.any(axis=0)[rows] for cause, values in flags.items()}
+    return Fitted(
+        **{name: joined(name) for name in ("frame", "filled", "causes", "misfit")},
+        noise_var=noise_var,
+        doubts=doubts,
+        excess=sum(part["excess"] for part in parts) / len(parts),
+        cover=sum(part["cover"] for part in parts) / len(parts),
+        steady=any(part["steady"] for part in parts),
+    )
+
+
+@lru_cache(16)
+def _over_median(antennas: int, chirps: int) -> Array:
+    return np.array([method.over_median(count, chirps) for count in (antennas, 1)])
+
+
+def _pieces(valid: Array) -> list[tuple[slice, slice]]:
+    """The chirps that each piece is fitted on, and which of those it stands for."""
+    chirps = len(valid)
+    if chirps <= _PIECE:
+        return [(slice(None), slice(None))]
+    gap = int(np.diff(np.flatnonzero(np.r_[True, valid.any(axis=1), True])).max())
+    margin = max(_AROUND * gap, _MARGIN)
+    count = math.ceil(chirps / max(_PIECE - 2 * margin, 2 * margin))
+    pieces = []
+    for start, stop in pairwise(n * chirps // count for n in range(count + 1)):
+        first = max(start - margin, 0)
+        pieces.append((slice(first, stop + margin), slice(start - first, stop - first)))
+    return pieces
+
+
+def _length(samples: int, gated: bool) -> int:
+    """Of the core's range transform, which pads a chirp to a length with small factors."""
+    return _core.restore_grid(1, samples, gated, False)[0]
+
+
+def _rows(samples: int, gated: bool, real: bool) -> Array:
+    """The core's row for each range bin."""
+    bins = (samples + 1) // 2 if real and not gated else samples
+    return np.arange(bins) * _length(samples, gated) // samples
+
+
+def _on_grid(weights: Array, cube: Array, gated: bool) -> Array:
+    chirps, _, samples = cube.shape
+    rows, points = _core.restore_grid(chirps, samples, gated, cube.dtype.kind == "f")
+    by_row = method.resampled(weights, _length(samples, gated))[:rows]
+    return np.ascontiguousarray(method.resampled(by_row.T, points).T, np.float32)
