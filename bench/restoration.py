@@ -61,16 +61,16 @@ def errors(data):
 
 
 def others(data):
-    """One antenna, which is what the rivals take."""
+    """One antenna, which is what the rivals take. They do not debias, so `filled` is their peer."""
     frames = scenes.recordings(data) | simulated_roads()
     frames = [frames[name][:, :1] for name in ("one walker", "walkers", "a road")]
-    print(f"| Missing | `restore` | {' | '.join(SETTINGS)} |\n|---|---|{'---|' * len(SETTINGS)}")
+    print(f"| Missing | `filled` | {' | '.join(SETTINGS)} |\n|---|---|{'---|' * len(SETTINGS)}")
     for name in scenes.masks(np.random.default_rng(0), 128, 128):
         figures = []
         for frame in frames:
             mask = scenes.masks(np.random.default_rng(1), *frame.shape[::2])[name]
             ours = partial(cr.restore, frame, mask, threads=1)
-            calls, found = [ours], [scenes.error_db(ours().frame, frame, mask)[0]]
+            calls, found = [ours], [scenes.error_db(ours().filled, frame, mask)[0]]
             for choices in SETTINGS.values():
                 tried = [partial(filler, frame[:, 0], mask) for filler in choices]
                 scores = [scenes.error_db(call()[:, None], frame, mask)[0] for call in tried]
@@ -88,7 +88,8 @@ def others(data):
 
 def chain(_):
     print(
-        "| Road | Whole | Half, zero-filled | Half, `filled` | Half, `frame` |\n|---|---|---|---|---|"
+        "| Road | Whole | Half, zero-filled | Half, `filled` | Half, `frame` |\n"
+        "|---|---|---|---|---|"
     )
     for name, budget, speed, ground in ("a road", 85, 14, 400), ("a dense road", 100, 25, 2000):
         sensor, figures = roads.Sensor(budget_db=budget), []
@@ -125,14 +126,13 @@ def chirps(_):
         found.append([scenes.phase_errors(chirp, clean, cells) for chirp in versions])
     by_chirp = np.mean([np.mean(one, axis=1) for one in found], axis=0)
     by_target = np.concatenate(found, axis=1).mean(axis=1)
-    print(
-        f"Degrees as recorded and restored: {by_chirp.round(2)} a chirp, {by_target.round(2)} a target"
-    )
+    print(f"Degrees before and after: {by_chirp.round(2)} a chirp, {by_target.round(2)} a target")
 
 
 def speed(data):
     print(
-        "| Frame | Half the chirps | Two threads | Bursts | Two threads |\n|---|---:|---:|---:|---:|"
+        "| Frame | Half the chirps | Two threads | Bursts | Two threads |\n"
+        "|---|---:|---:|---:|---:|"
     )
     frames, rng = scenes.recordings(data) | simulated_roads(), np.random.default_rng(0)
     frames["walkers, 4 antennas"] = np.ascontiguousarray(frames["walkers"][:, :4])

@@ -59,6 +59,23 @@ def test_ctrl_c_stops_an_endless_solve(method, threads):
         signal.signal(signal.SIGINT, previous)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_long_restoration(threads):
+    rng = np.random.default_rng(2)
+    rows = gaussian(rng, 1024, 1024) * np.where(np.arange(1024) % 3, 1, 100)  # minutes of work
+    frame, valid = np.fft.ifft(rows), rng.random((1024, 1024)) < 0.7
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
+    try:
+        timer.start()
+        with pytest.raises(KeyboardInterrupt):
+            cr.restore(frame, valid, threads=threads)
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)
+
+
 def chosen_build(setting):
     code = "from csradar import _core; print(_core.SIMD, _core.Plan64.__module__)"
     environment = {**os.environ, "CSRADAR_SIMD": setting}

@@ -13,7 +13,9 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture
-def run(monkeypatch):
+def run(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
     def run(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
         return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
@@ -33,6 +35,25 @@ def test_the_true_positions_are_found(run, name):
 def test_fmcw_under_interference(run):
     names = run("fmcw_interference.py")
     assert names["found"] == 3 > names["found_by_cfar"]
+
+
+def test_ones_own_cfar_finds_all_after_restore(run):
+    names = run("own_cfar.py")
+    (_, before), (_, after) = names["results"].values()
+    assert before.sum() == 1
+    found = np.argwhere(after) - [0, 64]
+    np.testing.assert_allclose(found, np.array(names["truth"])[:, :2], atol=1)
+    assert Path("own_cfar.png").exists()
+
+
+def test_the_spectrogram_is_restored(run):
+    whole, damaged, restored = (level for *_, level in run("micro_doppler.py")["pictures"].values())
+    assert np.abs(restored - whole).mean() < 2 < 15 < np.abs(damaged - whole).mean()
+
+
+def test_the_breathing_phase_is_restored(run):
+    errors = run("breathing.py")["errors"]
+    assert errors["Restored"] < 0.02 < 0.5 < errors["As recorded"]  # mm
 
 
 def test_pulse_doppler(run, data_dir):

@@ -11,7 +11,7 @@ constexpr double kEchoCrest = 4, kEchoReach = 1.5, kKnown = 0.5, kKnownEvidence 
 constexpr double kCalmChirps = 0.15, kDeepestBeat = 0.06, kPlateau = 2, kStepped = 0.03;
 constexpr double kSteadyCrest = 2, kSteadyEvidence = 60;
 constexpr double kEdge = 0.25, kEdgeTrust = 0.03, kKnownTrust = 0.3, kLowerHalf = 0.42;
-constexpr double kStrong = 100, kAlike = 0.5, kLeastKept = 0.2;
+constexpr double kUnsettling = 0.02, kStrong = 100, kAlike = 0.5, kLeastKept = 0.2;
 constexpr Index kOpening = 16, kColumns = 16, kEndColumns = 2, kLongestPeriod = 48;
 
 double total(const std::vector<double>& parts) {
@@ -87,7 +87,7 @@ bool Cleaner::power_steps() const {
 
 void Cleaner::skip_echoes() {
   measure();
-  if (!power_steps()) skipped_ = fit_.echoes(), fit_.take_echoes();
+  if (!power_steps()) skipped_ = fit_.echoes(true), fit_.take_echoes();
 }
 
 // `least` is 0 while strong echoes wait to be fitted.
@@ -177,8 +177,9 @@ void Cleaner::mark_chirps(bool settled) {
   const double edges[] = {0, kEdgeTrust, kKnownTrust};
   const std::vector<float> weights = trust(repeating_ == true ? 1 : edges[settled + known]);
   // Echoes only get fewer. Bursts that are left in would pass for more, and hide the others.
-  if (updates_ > 0) echoes_ = std::min(echoes_, known && settled ? 0 : fit_.echoes());
-  const double echoes = updates_++ > 0 ? echoes_ : fit_.echoes() * (power_steps() ? kStepped : 1);
+  if (updates_ > 0) echoes_ = std::min(echoes_, fit_.echoes(!(known && settled)));
+  const double echoes =
+      updates_++ > 0 ? echoes_ : fit_.echoes(true) * (power_steps() ? kStepped : 1);
   std::vector<double> energies(lines_), counts(lines_);
   crew_.for_each(lines_, 4 * length_ * kWidth, [&](Index g, Index member, Pulse&) {
     Lanes *on = bad_[g], *proof = proofs_[member], energy = all(0), count = all(0);
@@ -216,8 +217,8 @@ void Cleaner::drop_chirps() {
 
 double Cleaner::update(bool settled) {
   measure();
-  fit_.gated ? mark_gates() : mark_chirps(settled);
-  return apply();
+  fit_.gated ? mark_gates() : mark_chirps(settled && change_ < kUnsettling);
+  return change_ = apply();
 }
 
 bool Cleaner::repeats() const {

@@ -10,6 +10,7 @@ namespace {
 constexpr double kLongestStep = 1.9, kCut = 4.5, kLeastCut = 0.5, kMostFitted = 0.75;
 constexpr double kSidelobes = 8, kNearLobes = 32, kNarrow = 3, kHidden = 0.05, kLasting = 0.2,
                  kAgree = 4;
+constexpr double kBorrowed = 4;
 constexpr Index kPooled = 8, kLag = 16;
 constexpr double kDeepest = 1e-12;  // of a row's level: the least noise that keeps a prior finite
 
@@ -194,18 +195,21 @@ const Row& Fit::gather(Index row, Worker& worker) const {
 // Each point's power over the noise, smoothed over its neighbours.
 void Fit::prior_of(Index row, bool settled, Worker& worker) const {
   const Index packs = grid_.packs;
-  const Index reach = settled;
-  const Index first = std::max<Index>(row - reach, 0),
-              count = std::min(row + reach + 1, rows_) - first;
+  const Index first = std::max<Index>(row - settled, 0);
+  const Index count = std::min(row + settled + 1, rows_) - first;
   // A pack on each side holds the other end, since Doppler wraps.
-  worker.summed.assign(packs + 2, all(0)), worker.prior.resize(packs);
-  Lanes* summed = &worker.summed[1];
+  worker.summed.assign(2 * (packs + 2), all(0)), worker.prior.resize(packs);
+  Lanes *summed = &worker.summed[1], *own = summed + packs + 2;
   const Lanes fine = all(double(grid_.points) / double(chirps)), rest = all(settled);
   for (Index r = first; r < first + count; ++r) {
     if (!(noise_[r] > 0)) continue;
-    const Lanes scale = all(1 / (4 * noise_[r] * double(count)));
-    for (Index p = 0; p < packs; ++p)
-      summed[p] = summed[p] + (taken_[r][p] * fine + rest_[r][p] * rest) * scale;
+    const Lanes scale = all(1 / (4 * noise_[r])), share = all(1 / double(count));
+    const Lanes *tones = taken_[r], *left = rest_[r];
+    for (Index p = 0; p < packs; ++p) {
+      const Lanes power = (tones[p] * fine + left[p] * rest) * scale;
+      summed[p] = summed[p] + power * share;
+      if (r == row) own[p] = power;
+    }
   }
   // The strongest tone at each Doppler has sidelobes all along range.
   for (Index p = 0; p < packs && settled && !gated && noise_[row] > 0; ++p) {
@@ -214,13 +218,15 @@ void Fit::prior_of(Index row, bool settled, Worker& worker) const {
     const Lanes lobe = peaks_[p] * fine / (all(kSidelobes) * (around * around + all(kNearLobes)));
     summed[p] = max(summed[p], lobe * all(1 / (4 * noise_[row])));
   }
-  summed[-1] = summed[packs - 1], summed[packs] = summed[0];
-  const auto beside = [&](Index p, Index by) {
-    const float* values = reinterpret_cast<const float*>(summed + p);
-    return Lanes{Eigen::internal::ploadu<Lanes::Raw>(values + by)};
+  for (Lanes* values : {summed, own}) values[-1] = values[packs - 1], values[packs] = values[0];
+  const auto excess = [&](const Lanes* at) {
+    const float* values = reinterpret_cast<const float*>(at);
+    using Eigen::internal::ploadu;
+    return Lanes{ploadu<Lanes::Raw>(values - 1)} + *at + *at +
+           Lanes{ploadu<Lanes::Raw>(values + 1)} - rest;
   };
   for (Index p = 0; p < packs; ++p)
-    worker.prior[p] = beside(p, -1) + summed[p] + summed[p] + beside(p, 1) - rest;
+    worker.prior[p] = min(excess(summed + p), all(kBorrowed) * excess(own + p));
 }
 
 void Fit::estimate(Index index, bool settled, Round kind, Worker& worker, Pulse& pulse) {
@@ -230,9 +236,9 @@ void Fit::estimate(Index index, bool settled, Round kind, Worker& worker, Pulse&
   const Index looks = smoothed * (kind == Round::kWary ? 1 : antennas);
   const float cut = float(std::max(kCut / std::sqrt(double(looks)), kLeastCut));
   const auto outcome = worker.wiener(row, worker.prior.data(), cut, kind == Round::kLast, pulse);
-  const double count = double(row.aperture->count) * cover_;
+  const double count = double(row.aperture->count);
   RowReport& report = reports_[index];
-  const double fitted = outcome.fitted * cover_;
+  const double fitted = outcome.fitted;
   report = {0, gain_of(double(chirps), count, fitted), count, fitted, outcome.doubt};
 
   const Lines<Values>& lines = gated && !direct_ ? fit_ : sheet_;
@@ -268,17 +274,17 @@ double Fit::round(double least, Round kind) {
       to_rows(values);
     });
 
-  crew_.for_each(rows_, work, [&](Index i, Index member, Pulse& pulse) {
-    const Index r = order_[i];
-    Worker& worker = workers_[member];
+  const auto pursue = [&](Index r, double noise, Worker& worker, Pulse& pulse) {
     const float* weights = request_.weights ? request_.weights + r * grid_.points : nullptr;
-    const Pursuit::Limits limits{
-        request_.over_median + (kind == Round::kWary) * (request_.longest + 1), request_.longest,
-        weights, least};
+    const double* bars = request_.over_median + (kind == Round::kWary) * (request_.longest + 1);
+    const Pursuit::Limits limits{bars, request_.longest, weights, least, noise};
     const auto outcome = worker.pursuit(gather(r, worker), limits, taken_[r], rest_[r], pulse);
     const double count = double(std::max<Index>(worker.row.aperture->count, 1));
     moving_[r] = worker.row.energy / count, means_[r] = worker.row.mean_energy / count;
     levels_[r] = outcome.level, waiting_[r] = outcome.waiting;
+  };
+  crew_.for_each(rows_, work, [&](Index i, Index member, Pulse& pulse) {
+    pursue(order_[i], std::numeric_limits<double>::infinity(), workers_[member], pulse);
   });
   // A range bin that is too crowded for the pursuit has its neighbours' noise. Gates may differ.
   crew_.for_each(rows_, 8 * kPooled, [&](Index r, Index, Pulse&) {
@@ -288,7 +294,13 @@ double Fit::round(double least, Round kind) {
   for (Index r = 0; r < rows_; ++r)
     power_ += (moving_[r] + means_[r]) / double(rows_ * (gated ? 1 : samples));
   const double waiting = *std::max_element(waiting_.begin(), waiting_.end());
-  if (waiting == 0 && !gated) find_peaks();
+  if (waiting == 0 && !gated) {
+    crew_.for_each(rows_, work, [&](Index r, Index member, Pulse& pulse) {
+      if (kind != Round::kWary && levels_[r] > kNarrow * noise_[r])
+        pursue(r, noise_[r], workers_[member], pulse);
+    });
+    find_peaks();
+  }
   crew_.for_each(rows_, work, [&](Index i, Index member, Pulse& pulse) {
     estimate(order_[i], waiting == 0, kind, workers_[member], pulse);
   });
@@ -307,10 +319,10 @@ double Fit::median_level() const {
   return ordered[rows_ / 2];
 }
 
-double Fit::echoes() const {
+double Fit::echoes(bool narrow) const {
   const double floor = median_level();
   double sum = 0;
-  for (const double level : levels_) sum += level * (level > kNarrow * floor);
+  for (const double level : levels_) sum += level * (narrow && level > kNarrow * floor);
   return (sum / double(rows_) + kHidden * floor) / double(samples);
 }
 
@@ -373,11 +385,17 @@ double Fit::survey() {
 }
 
 std::vector<RowReport> Fit::finish(const Outputs& outputs) {
+  // A hole takes its share of all range bins' tones alike.
+  double fitted = 0;
+  for (const RowReport& report : reports_) fitted += report.fitted / std::max(report.valid, 1.0);
+  const double for_holes = gain_of(1, cover_, cover_ * fitted / double(rows_));
+  for (RowReport& report : reports_) report.gain *= for_holes;
   if (!direct_) residual_to_rows();
   for (Index r = 0; r < rows_; ++r) {
     const RowReport& report = reports_[r];
     const double free = std::max(report.valid - report.fitted, (1 - kMostFitted) * report.valid);
-    levels_[r] = report.level / (std::max(free, 1.0) * double(antennas * (gated ? 1 : samples)));
+    levels_[r] =
+        report.level / (std::max(free, 1.0) * cover_ * double(antennas * (gated ? 1 : samples)));
   }
   crew_.for_each(rows_, 8 * kPooled, [&](Index r, Index, Pulse&) {
     const double usual = median_near(levels_, r), dof = double(antennas) * reports_[r].valid;

@@ -107,7 +107,8 @@ Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes
       under = under + if_greater(bar, gains_[p], all(1), all(0));
       where = if_greater(all(top), weighted(p), where, Lanes::all(float(p)));
     }
-    if (2 * under.sum() <= float(grid.points) || !(top > rounding)) break;
+    const bool over_noise = top > limits.noise * limits.over_median[limits.longest];
+    if (!(2 * under.sum() > float(grid.points) || over_noise) || !(top > rounding)) break;
     if (top < limits.least) {
       outcome.waiting = top;
       break;

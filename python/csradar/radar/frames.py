@@ -37,7 +37,7 @@ class Frame:
     def bins(self) -> int:
         """The number of range bins."""
         samples = self.valid.shape[1]
-        return int((samples + 1) // 2 if self.real else samples)
+        return int((samples + 1) // 2 if self.real and not self.gated else samples)
 
     @property
     def holes(self) -> bool:

@@ -25,6 +25,7 @@ _TONE_OVER_NOISE = 12.0  # a spectrum's peak over its mean, which noise reaches 
 # The share of a gate's power in one tone; of few chirps it takes most, or noise would pass.
 _ONE_TONE, _ONE_OF_FEW = 0.25, 0.7
 _LOUD, _AROUND_LOUD = 2.0, 9  # a power that noise seldom has over its like, and samples of a skirt
+_FEWEST_FOR_TONE = 4  # chirps: fewer always look like one
 _SHARPER = 4.0  # a point stands `samples` times higher in its own domain; a room, a few times
 
 
@@ -60,8 +61,8 @@ def live_antennas(cube: Array, valid: Array, hidden: Array | None, auto: bool) -
     def sameness(places: Array) -> Array:
         """The share of each antenna's I and Q that equal their commonest value."""
         values = cube[places // cube.shape[2], :, places % cube.shape[2]]
-        if auto:
-            values = np.nan_to_num(values, posinf=0, neginf=0)
+        if auto and not (finite := np.isfinite(values).all(axis=1)).all():
+            values = values[finite] if finite.any() else np.zeros_like(values)
         parts = np.stack([values.real, values.imag][: 1 + np.iscomplexobj(values)])
         middle = np.sort(parts, axis=1)[:, len(values) // 2, None]
         return np.asarray((parts == middle).mean(axis=(0, 1)))
@@ -174,7 +175,7 @@ def check_transformed(kept: Array, unit: float, used: Array, power: Array) -> bo
     chirps, samples = len(used), kept.shape[1]
     # Echoes that are all in phase in the first sample look like a near target.
     inner = power[2:-2]
-    if samples < _MANY:
+    if samples < _MANY or len(kept) < _FEWEST_FOR_TONE:
         return False
     column = 2 + int(inner.argmax())
     if (

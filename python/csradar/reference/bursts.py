@@ -17,7 +17,7 @@ import numpy as np
 from scipy import ndimage
 
 from csradar._results import Array
-from csradar.reference.restoration import Fitter, Round
+from csradar.reference.restoration import NARROW, Fitter, Round
 
 WINDOW = 5  # samples that are averaged: the shortest crossing of another radar's sweep
 SEED, FEWEST_SEEDS = 0.03, 16  # the share of windows that is taken to be clean at first
@@ -32,8 +32,7 @@ SWITCH = 3.0  # the cost of starting or ending a run, so gaps of under 6 samples
 EVIDENCE, LEAST_EVIDENCE = 26.0, 15.0
 STRONG = 100.0  # times the level: a receiver's filter lets no such burst end within a sample
 
-NARROW = 3.0  # times the median range bin: more than the receiver's filter makes of noise
-HIDDEN = 0.05  # of that median: the echoes that a floor of interference can hide in a few bins
+HIDDEN = 0.05  # of the median range bin: the echoes that a floor of interference can hide
 # Beating echoes pass 8 times their mean power once in 3,000, and 3 times once in 20.
 ECHO_CREST, ECHO_REACH = 8 / HARMFUL, 3 / HARMFUL
 # A parallel sweep is as narrow as an echo. It shows as a step: 15% of the chirps agree within a
@@ -57,6 +56,7 @@ SKIRT, LONGEST_SKIRT = 0.25, 4  # of their length, and samples: their skirts add
 OPENING = 16  # a burst in the first such part of the first chirp is the radar starting up
 LEAST_KEPT = 0.2  # of the best chirp's samples: a chirp with fewer left is not trusted
 SLIGHT_CHANGE = 2e-3  # of the samples: a mask that changes less has settled
+UNSETTLING = 0.02  # after a greater change, echoes may have come out from under the bursts
 REFINEMENTS = 2  # of the first mean chirp; each takes 40 dB or more off a burst's part in it
 
 
@@ -137,18 +137,19 @@ class Cleaner:
         return np.asarray(np.mean(abs(self.fitter.frame - self.fitter.fit) ** 2, 1) * self.exists)
 
     @staticmethod
-    def standing_out(left: Array) -> float:
+    def standing_out(left: Array, narrow: bool = True) -> float:
         """A bound on the echoes in a sample, from the power that is `left` in each range bin."""
         floor = np.median(left)
-        return float(np.mean(left * (left > NARROW * floor)) + HIDDEN * floor)
+        return float(narrow * np.mean(left * (left > NARROW * floor)) + HIDDEN * floor)
 
     def __call__(self, found: Round) -> bool:
         """After a round. Echoes only get fewer: bursts that are left in would pass for more."""
-        before, settled = self.fitter.valid, not found.waiting
-        done = settled and self.excess > KNOWN
-        self.echoes = min(self.echoes, 0 if done else self.standing_out(found.left))
+        settled = not found.waiting and self.change < UNSETTLING
+        # What stands out from a complete fit beside an interferer is the skirts of its bursts.
+        narrow = not (settled and self.excess > KNOWN)
+        self.echoes = min(self.echoes, self.standing_out(found.left, narrow))
         self.mark(self.echoes, settled)
-        return bool(np.sum(before != self.fitter.valid) <= SLIGHT_CHANGE * self.exists.sum())
+        return self.change <= SLIGHT_CHANGE
 
     def mark(self, echoes: float, settled: bool) -> None:
         """Find the bursts, beside echoes of that power."""
@@ -171,6 +172,7 @@ class Cleaner:
         bad |= ndimage.maximum_filter1d(bad & (proof > STRONG), 3) & self.exists
         self.excess = float(power[bad].sum() / (self.level * self.exists.sum()))
         self.apply(bad)
+        self.change = float(np.sum(valid != self.fitter.valid) / self.exists.sum())
 
     def apply(self, bad: Array) -> None:
         """Leave out these samples, and the chirps that they make untrustworthy."""

@@ -31,9 +31,11 @@ LEFT_FLOOR = 1e-4  # added to the share of a tone that the others leave: roundin
 MOST_TAKEN = 0.85  # of the valid chirps, by tones; the others measure the noise
 MOST_FITTED = 0.75  # of them, in the debiasing, whose factor would grow without bound
 POOLED = 8  # range bins on each side, whose median is the noise: an extended target is shorter
+NARROW = 3.0  # times that median: more than the receiver's filter makes of noise
 CUT, LEAST_CUT = 4.5, 0.5  # standard deviations, and a power over the noise, for a cell's prior
 # d bins away, a tone has up to 1 / (pi d)^2 of its power. Near ones have tones of their own.
 SIDELOBES, NEAR_LOBES = 8.0, 32.0
+BORROWED = 4.0  # times a cell's own excess, at most: a strong neighbour alone proves nothing
 
 LONGEST_STEP = 1.9  # from the fit to a valid sample; at 2 the rounds could diverge
 # From round to round the least power falls by half of what the copies lie under a return, within
@@ -93,11 +95,12 @@ def lost_columns(valid: Array) -> Array:
 
 
 def pursue(
-    y: Array, tones: Array, weights: Array, least: float, looks: int
+    y: Array, tones: Array, weights: Array, least: float, looks: int, noise: float = np.inf
 ) -> tuple[Array, Array, float, float]:
     """The power that tones take at each point, what they leave there, its level, and what waits.
 
     `y` is (valid chirps, antennas), and `tones` has unit columns, of which the first is constant.
+    A tone must stand out from the median, or from `noise`.
     """
     count = len(y)
     thresholds, taken = over_median(looks, count), np.zeros(tones.shape[1])
@@ -108,7 +111,10 @@ def pursue(
         share = np.maximum(1 - np.sum(np.abs(basis.conj().T @ tones) ** 2, axis=0), 0)
         gains, free = rest / (share + LEFT_FLOOR), count - basis.shape[1]
         top = (gains * weights)[best := np.argmax(gains * weights)]
-        if basis.shape[1] >= int(MOST_TAKEN * count) or top <= thresholds[free] * np.median(gains):
+        bar = min(
+            thresholds[free] * np.median(gains), over_median(looks, len(weights) // 2)[-1] * noise
+        )
+        if basis.shape[1] >= int(MOST_TAKEN * count) or top <= bar:
             break
         if top < least:
             waiting = top
@@ -123,13 +129,14 @@ def priors(taken: Array, rest: Array, noise: Array, fine: float, gated: bool) ->
     """Each point's power over the noise, once nothing waits. `fine` is the points a bin."""
     rows = np.arange(len(taken))[:, None]
     near = np.abs(rows - rows.T) <= 1
-    power = near @ ((fine * taken + rest) / noise) / near.sum(axis=1, keepdims=True)
+    own = (fine * taken + rest) / noise
+    power = near @ own / near.sum(axis=1, keepdims=True)
     if not gated:
         apart = np.abs(rows - taken.argmax(axis=0))
         apart = np.minimum(apart, len(taken) - apart)
         lobes = fine * taken.max(axis=0) / (SIDELOBES * (apart**2 + NEAR_LOBES))
         power = np.maximum(power, lobes / noise)
-    return np.asarray(_along_doppler(power) - 1)
+    return np.asarray(np.minimum(_along_doppler(power) - 1, BORROWED * (_along_doppler(own) - 1)))
 
 
 def _along_doppler(power: Array) -> Array:
@@ -137,11 +144,11 @@ def _along_doppler(power: Array) -> Array:
 
 
 def fit_rows(
-    rows: Array, used: Array, weights: Array | None, least: float, looks: int, gated: bool
+    rows: Array, used: Array, weights: Array | None, least: float, wary: bool, gated: bool
 ) -> Round:
     """Both steps on `rows` (range bins, chirps, antennas), with `used` (range bins, chirps)."""
-    bins, chirps, _ = rows.shape
-    points = 2 * chirps
+    bins, chirps, antennas = rows.shape
+    points, looks = 2 * chirps, 1 if wary else antennas
     grid = np.exp(2j * np.pi * np.outer(np.arange(chirps), np.arange(points)) / points)
     weights = np.ones((bins, points)) if weights is None else resampled(weights.T, points).T
     found = [
@@ -155,6 +162,12 @@ def fit_rows(
     if waiting.any():
         prior, smoothed = _along_doppler(2 * taken / noise), np.ones(bins)
     else:
+        # Many equal tones raise a range bin's median, and hide each other.
+        for r in np.flatnonzero((level > NARROW * noise[:, 0]) & (not wary)).tolist():
+            tones = grid[used[r]] / np.sqrt(used[r].sum())
+            taken[r], rest[r], *_ = pursue(
+                rows[r, used[r]], tones, weights[r], least, looks, noise[r, 0]
+            )
         prior = priors(taken, rest, noise, 2, gated)
         smoothed = np.convolve(np.ones(bins), np.ones(3))[1:-1]
 
@@ -213,12 +226,12 @@ class Fitter:
         energy = np.mean(np.abs(self.residual()) ** 2, axis=2).sum(axis=1)
         return np.asarray(energy / (self.used.sum(axis=1) * self.cover))
 
-    def round(self, least: float, looks: int | None = None) -> Round:
-        """`looks` is how many antennas count as independent: by default all."""
+    def round(self, least: float, wary: bool = False) -> Round:
+        """`wary`: interference may be left, which is the same on all antennas."""
         steps = np.minimum(self.used[0].sum() / np.maximum(self.valid.sum(axis=0), 1), LONGEST_STEP)
         steps = self.valid * (1 if self.gated else steps)
         rows = self.to_rows(self.fit + (self.frame - self.fit) * steps[:, None])
-        found = fit_rows(rows, self.used, self.weights, least, looks or rows.shape[2], self.gated)
+        found = fit_rows(rows, self.used, self.weights, least, wary, self.gated)
         self.fit = self.to_frame(found.fit)
         return found
 
@@ -240,17 +253,21 @@ class Fitter:
                 return
             copies = (self.cover / max(1 - self.cover, 1e-3)) ** 2
             least /= SLOW_DESCENT if slow else np.clip(copies / 2, *DESCENT)
-            # Interference that is left in is the same on all antennas.
-            found = self.round(least, 1 if clean else None)
+            found = self.round(least, wary=clean is not None)
             calm = calm + 1 if (not clean or clean(found)) and not found.waiting else 0
             least = min(least, found.waiting or least)
 
     def debiased(self) -> Array:
         """The last round, and the frame that it gives."""
-        fitted = self.round(0).fitted * self.cover
-        count = self.used.sum(axis=1) * self.cover
-        fitted = np.minimum(fitted, MOST_FITTED * count)
-        gain = (len(self.frame) - fitted) / (count - fitted)
+
+        def gain_of(whole: float, valid: Array | float, fitted: Array | float) -> Array:
+            fitted = np.minimum(fitted, MOST_FITTED * valid)
+            return np.asarray((whole - fitted) / (valid - fitted))
+
+        fitted, count = self.round(0).fitted, self.used.sum(axis=1)
+        # A hole takes its share of all range bins' tones alike.
+        gain = gain_of(len(self.frame), count, fitted)
+        gain *= gain_of(1, self.cover, self.cover * float(np.mean(fitted / count)))
         return np.asarray(self.fit + self.to_frame(self.residual() * gain[:, None, None]))
 
 

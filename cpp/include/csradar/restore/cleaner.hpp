@@ -54,7 +54,7 @@ class Cleaner {
   std::vector<uint8_t> steady_, dropped_;  // for each sample of a chirp, and for each chirp
   Index updates_ = 0;
   std::optional<bool> repeating_;
-  double recorded_ = 0, least_ = 0, level_ = 0, skipped_ = 0;
+  double recorded_ = 0, least_ = 0, level_ = 0, skipped_ = 0, change_ = 0;
   double echoes_ = std::numeric_limits<double>::infinity();  // a bound on what the fit has left
 };
 

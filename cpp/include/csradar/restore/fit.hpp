@@ -51,8 +51,9 @@ class Fit {
   double power() const { return power_; }
   double moving(Index row) const { return moving_[row]; }
 
-  // A bound on the power in a sample of the echoes that are left: the range bins that stand out.
-  double echoes() const;
+  // A bound on the power in a sample of the echoes that are left: those that the floor can hide,
+  // and with `narrow` the range bins that stand out from it.
+  double echoes(bool narrow) const;
   // After survey(): adds them to the fit as they are.
   void take_echoes();
 

@@ -32,6 +32,7 @@ class Pursuit {
     Index longest;
     const float* weights;  // on each point's gain, or null
     double least;          // gain; what is significant but lower waits for a later round
+    double noise;          // a level that is known from other rows, or infinity
   };
   struct Outcome {
     double level = 0;    // of what is left, in a sample

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -72,19 +73,27 @@ def _aliases(frame: Frame) -> dict[str, Array]:
     if not frame.holes:
         return {"aliased": everywhere & _repeats(frame.used)}
     if frame.gated:
-        masks, which = np.unique(valid, axis=1, return_inverse=True)
-        return {"aliased": np.array([_repeats(mask) for mask in masks.T])[which.ravel()]}
+        return {"aliased": _repeats(valid)}
     if _repeats(np.asarray(valid.any(axis=0))):
         return {"comb": everywhere}
-    return {"aliased": everywhere & _repeats(valid)}
+    if not _may_repeat(count := np.count_nonzero(valid), valid.size):
+        return {}
+    high = (
+        np.abs(scipy.fft.rfft2(valid.astype("f4"), [2 * n for n in valid.shape])) > _ALIAS * count
+    )
+    lobes = ndimage.label(scipy.fft.fftshift(high, axes=0), np.ones((3, 3)))[1]
+    return {"aliased": everywhere & (lobes > 1)}
 
 
-def _repeats(mask: Array) -> bool:
-    count = np.count_nonzero(mask)
-    if mask.size - count < _ALIAS * count:  # no lobe is higher than the missing samples make it
-        return False
-    if mask.ndim == 1:  # the main lobe is the first run
-        high = np.abs(np.fft.rfft(mask, 2 * len(mask))) > _ALIAS * count
-        return bool((high[1:] > high[:-1]).any())
-    high = np.abs(scipy.fft.rfft2(mask.astype("f4"), [2 * n for n in mask.shape])) > _ALIAS * count
-    return bool(ndimage.label(scipy.fft.fftshift(high, axes=0), np.ones((3, 3)))[1] > 1)
+def _may_repeat(count: Any, size: int) -> Any:
+    """No lobe is higher than the missing samples make it."""
+    return size - count >= _ALIAS * count
+
+
+def _repeats(masks: Array) -> Array:
+    """Along the first axis. The main lobe is the first run of high values."""
+    counts = np.count_nonzero(masks, axis=0)
+    if not (suspect := _may_repeat(counts, len(masks))).any():
+        return np.asarray(suspect)
+    high = np.abs(scipy.fft.rfft(masks.astype("f4"), 2 * len(masks), axis=0)) > _ALIAS * counts
+    return np.asarray((high[1:] > high[:-1]).any(axis=0))
