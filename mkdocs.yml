@@ -4,6 +4,7 @@ theme: readthedocs
 nav:
   - Getting started: index.md
   - Frames:
+      - Restoring frames: restore.md
       - In a radar chain: radar-chain.md
       - Bearings: bearings.md
       - Files and the command line: files.md
