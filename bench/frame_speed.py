@@ -14,6 +14,7 @@ import numpy as np
 
 import csradar as cr
 import rivals
+import roads
 from fmcw_scenes import SCENES, fft_and_cfar, fmcw_scene, half, measured
 from radar_scenes import noise
 from sizes import cost
@@ -70,6 +71,11 @@ def frames(data, runs):
     simple = cr.load(Path(data) / "openradar" / "simple_frame_1.npy", wrap_int16=True)
     row("`simple_frame_1`, 1 x 128 x 128", simple[:, None], runs)
     rng = np.random.default_rng(0)
+    for name, sensor, size in (
+        ("road", roads.Sensor(), ()),
+        ("dense road", roads.Sensor(budget_db=100), (25, 2000)),
+    ):
+        row(f"{name}, 8 x 128 x 256", sensor.frame(roads.road(rng, *size), rng), runs)
     for name, four in ("simulated", fmcw_scene(SCENES[1], 4)[0]), ("measured", measured(data, 4)):
         chirps, _, samples = four.shape
         row(f'{name}, 4, `"auto"`, all chirps', four, runs, "auto")

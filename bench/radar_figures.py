@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 import csradar as cr
+import roads
 from radar_scenes import apart, clutter, echoes, match, moving, noise, scatter, scene, some
 
 PROFILES = {
@@ -72,7 +73,7 @@ def weak_among_strong(frames, snr_db, antennas=1, shape=(128, 128)):
 
 
 def added_to_measured(frames, frame, snr_db):
-    """Pd, false targets over those asked for beyond Doppler bin 20, and the movers' records."""
+    """Pd, false targets over those asked for beyond Doppler bin 20, and the movers' clusters."""
     rng, taper, rows = np.random.default_rng(3), np.hanning(129)[:128], []
     power = np.abs(np.fft.fft2(frame * np.outer(taper, taper))) ** 2 / (taper @ taper) ** 2
     floor_db = 10 * np.log10(uniform_filter1d(power[25:104].mean(axis=0), 5, mode="wrap"))
@@ -82,7 +83,7 @@ def added_to_measured(frames, frame, snr_db):
         added = np.c_[at, speed, snr_db + floor_db[np.rint(at).astype(int)]]
         m = run(frame[:, None] + echoes(rng, added, valid), valid)
         (found, false), fast = match(m, added), np.abs(m.targets.doppler_bin)
-        movers = ((fast > 2) & (fast < 20)).sum()
+        movers = len(set(m.targets.cluster[(fast > 2) & (fast < 20)]))
         rows.append((found.mean(), (false & (fast > 20.5)).sum() / (87 * 128e-4), movers))
     return np.mean(rows, axis=0)
 
@@ -156,7 +157,6 @@ def in_clutter(frames, peak_db, deviation, kept, profile="even", gated=False, sh
             gated=gated,
         )
         found, false = match(m, targets)
-        false &= np.abs(m.targets.doppler_bin) > 1.5
         rows.append((false.sum() / (chirps * samples * 1e-4), found[:7].mean(), found[7:].mean()))
     return np.mean(rows, axis=0)
 
@@ -227,8 +227,24 @@ def clutters(data, scale):
         )
 
 
+def dense(data, scale):
+    """The share found and the ghosts: a plain chain's, and ours from all chirps and from half."""
+    for name, sensor, size in (
+        ("road", roads.Sensor(), ()),
+        ("dense road", roads.Sensor(budget_db=100), (25, 2000)),
+    ):
+        rng, rows = np.random.default_rng(10), []
+        for _ in range(max(scale // 16, 1)):
+            scatterers = roads.road(rng, *size)
+            frame = sensor.frame(scatterers, rng)
+            ours = (run(frame, valid).targets for valid in (None, some(rng)))
+            lists = [roads.plain_chain(frame), *((t.range_bin, t.doppler_bin) for t in ours)]
+            rows.append([roads.score(sensor, scatterers, *found) for found in lists])
+        show(name, *np.mean(rows, axis=0))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rates, points, clutters)}
+    parts = {part.__name__: part for part in (rates, points, clutters, dense)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds openradar/ and ipix/")
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -52,17 +52,12 @@ class Frame {
   const locate::Aperture aperture;
   const Index antennas;
 
-  // visit(cube), for the first `count` antennas.
   template <class Visit>
-  auto with_cube(Index count, Visit visit) const {
+  auto with_cube(Visit visit) const {
     const auto cube = [&](auto zero) {
       using T = decltype(zero);
-      return locate::Cube<T>{static_cast<const T*>(values_),
-                             count,
-                             antennas,
-                             aperture.samples,
-                             aperture.real(),
-                             T(1 / unit_)};
+      return locate::Cube<T>{static_cast<const T*>(values_), antennas, aperture.samples,
+                             aperture.real(), T(1 / unit_)};
     };
     return single_ ? visit(cube(0.f)) : visit(cube(0.0));
   }

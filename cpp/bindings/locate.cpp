@@ -28,34 +28,24 @@ py::dict rows_of(const Findings& found) {
                   "dof"_a = gather(found.noise, [](const Level& l) { return l.best.dof; }),
                   "own"_a = gather(found.noise, [](const Level& l) { return l.own.power; }),
                   "floor"_a = gather(found.noise, [](const Level& l) { return l.floor.power; }),
-                  "clutter"_a = gather(found.clutter, same),
                   "channels"_a = gather(found.channels, same),
                   "crowded"_a = gather(found.crowded, [](uint8_t flag) { return flag > 0; }));
 }
 
 py::dict locate_one(const py::array& values, const Array<bool>& valid, double unit, bool gated,
-                    bool by_range, std::optional<double> noise_var, const Array<Complex>& modes,
-                    const Array<double>& strengths, double clutter_dof,
-                    const std::optional<Array<Complex>>& fill, bool draw_mean,
+                    bool by_range, std::optional<double> noise_var, const Array<double>& spent,
                     const Array<double>& pfa, const Array<double>& admit, double strictest,
                     Index threads) {
   const Frame frame(values, valid, unit, gated);
   const Aperture& aperture = frame.aperture;
   const Index chirps = aperture.chirps;
-  require(modes.ndim() == 2 && modes.shape(0) == strengths.size(), "modes");
-  require(modes.shape(1) == aperture.slots() && modes.shape(0) < aperture.slots(), "modes");
-  require(!fill || fill->size() == chirps * aperture.slots(), "fill");
   const Index bins = aperture.range_bins();
-  Request request{
-      {by_range, noise_var},
-      {aperture, MatrixXcd::Map(modes.data(), modes.shape(1), modes.shape(0)),
-       VectorXd::Map(strengths.data(), strengths.size()), clutter_dof},
-      fill ? MatrixXcd(MatrixXcd::Map(fill->data(), chirps, aperture.slots())) : MatrixXcd(),
-      per_cell(pfa, bins * chirps, "pfa"),
-      per_cell(admit, bins * chirps, "admit"),
-      strictest,
-      unit,
-      draw_mean};
+  require(spent.size() == 0 || spent.size() == bins, "spent");
+  Request request{{by_range, noise_var, {spent.data(), spent.data() + spent.size()}},
+                  per_cell(pfa, bins * chirps, "pfa"),
+                  per_cell(admit, bins * chirps, "admit"),
+                  strictest,
+                  unit};
 
   Array<double> p_values({bins, chirps}), power({bins, chirps});
   const Maps maps{p_values.mutable_data(), power.mutable_data()};
@@ -65,7 +55,7 @@ py::dict locate_one(const py::array& values, const Array<bool>& valid, double un
     const py::gil_scoped_release released;
     Pulse pulse(nullptr, &interrupt);
     Team team(threads);
-    found = frame.with_cube(frame.antennas, [&](const auto& cube) {
+    found = frame.with_cube([&](const auto& cube) {
       return locate_frame(aperture, cube, std::move(request), maps, team, pulse);
     });
   }
@@ -75,8 +65,8 @@ py::dict locate_one(const py::array& values, const Array<bool>& valid, double un
                   "residual"_a = handed_over(std::move(found.residual)),
                   "steps"_a = std::pair(grid.range_step, grid.doppler_step),
                   "widths"_a = std::pair(aperture.range_width, aperture.doppler_width),
-                  "mean"_a = transposed(found.mean), "colour"_a = transposed(found.colour),
-                  "alias"_a = found.alias, "variance"_a = found.variance, "full"_a = found.full,
+                  "colour"_a = transposed(found.colour), "alias"_a = found.alias,
+                  "variance"_a = found.variance, "full"_a = found.full,
                   "converged"_a = found.converged);
 }
 
@@ -84,8 +74,7 @@ py::dict locate_one(const py::array& values, const Array<bool>& valid, double un
 
 void bind_locate(py::module_& m) {
   m.def("locate", locate_one, "frame"_a, "valid"_a, py::kw_only(), "unit"_a, "gated"_a,
-        "by_range"_a, "noise_var"_a, "modes"_a, "strengths"_a, "clutter_dof"_a, "fill"_a,
-        "draw_mean"_a, "pfa"_a, "admit"_a, "strictest"_a, "threads"_a);
+        "by_range"_a, "noise_var"_a, "spent"_a, "pfa"_a, "admit"_a, "strictest"_a, "threads"_a);
 }
 
 }  // namespace csradar::bindings

@@ -14,6 +14,7 @@ void bind_detect(pybind11::module_& m);
 void bind_locate(pybind11::module_& m);
 void bind_targets(pybind11::module_& m);
 void bind_restore(pybind11::module_& m);
+void bind_layers(pybind11::module_& m);
 
 static bool cpu_has_avx2() {
 #if defined(__GNUC__) && defined(__x86_64__)
@@ -41,4 +42,5 @@ PYBIND11_MODULE(CSRADAR_MODULE, m) {
   bind_locate(m);
   bind_targets(m);
   bind_restore(m);
+  bind_layers(m);
 }

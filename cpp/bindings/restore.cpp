@@ -7,7 +7,8 @@ namespace {
 
 py::dict restore_one(const py::array& frame, const Array<bool>& valid, double unit, bool gated,
                      const std::string& task, bool whole, const Array<double>& over_median,
-                     const std::optional<Array<float>>& weights, Index threads) {
+                     const std::optional<Array<float>>& weights,
+                     const std::optional<Array<bool>>& removed, Index threads) {
   using namespace py::literals;
   using restore::RowReport, restore::Task;
   const bool real = checked_samples(frame, valid);
@@ -22,6 +23,7 @@ py::dict restore_one(const py::array& frame, const Array<bool>& valid, double un
   require(over_median.ndim() == 2 && over_median.shape(0) == 2 && over_median.size(),
           "over_median");
   require(!weights || weights->size() == rows * points, "weights");
+  require(!removed || (removed->size() == rows * points && job == Task::kRestore), "removed");
 
   const bool single = frame.itemsize() == (real ? 4 : 8);
   const restore::Request request{
@@ -33,14 +35,17 @@ py::dict restore_one(const py::array& frame, const Array<bool>& valid, double un
       over_median.data(),
       over_median.shape(1) - 1,
       weights ? weights->data() : nullptr,
+      removed ? removed->data() : nullptr,
       threads};
   const std::vector<Index> shape{whole ? chirps : 0, antennas, samples};
-  py::array debiased(frame.dtype(), shape), filled(frame.dtype(), shape);
+  py::array debiased(frame.dtype(), shape),
+      filled(frame.dtype(), std::vector<Index>{removed ? 0 : shape[0], antennas, samples});
   const std::vector<Index> mask{job == Task::kClean ? chirps : 0, samples};
   Array<uint8_t> causes(mask);
   Array<float> misfit(mask);
-  const restore::Outputs outputs{whole ? debiased.mutable_data() : nullptr, filled.mutable_data(),
-                                 causes.mutable_data(), misfit.mutable_data()};
+  const restore::Outputs outputs{whole ? debiased.mutable_data() : nullptr,
+                                 removed ? nullptr : filled.mutable_data(), causes.mutable_data(),
+                                 misfit.mutable_data()};
   restore::Report report;
   {
     const Interrupt interrupt = check_signals;
@@ -62,7 +67,7 @@ py::dict restore_one(const py::array& frame, const Array<bool>& valid, double un
 void bind_restore(py::module_& m) {
   using namespace py::literals;
   m.def("restore", restore_one, "frame"_a, "valid"_a, py::kw_only(), "unit"_a, "gated"_a, "task"_a,
-        "whole"_a, "over_median"_a, "weights"_a, "threads"_a);
+        "whole"_a, "over_median"_a, "weights"_a, "removed"_a, "threads"_a);
   m.def("restore_grid", restore::grid_of, "chirps"_a, "samples"_a, "gated"_a, "real"_a);
 }
 

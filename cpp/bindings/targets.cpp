@@ -1,7 +1,4 @@
-#include "csradar/locate/patches.hpp"
-#include "csradar/locate/samples.hpp"
-#include "csradar/targets/statics.hpp"
-#include "csradar/targets/surroundings.hpp"
+#include "csradar/targets/target.hpp"
 #include "frames.hpp"
 
 namespace csradar::bindings {
@@ -82,90 +79,15 @@ struct Fit {
   std::vector<Target> tones;
 };
 
-py::tuple listed(const std::vector<Target>& found, const py::handle& fit) {
-  return py::make_tuple(tones_to_python(found, Index(py::len(fit.attr("colour")))),
-                        gather(found, [](const Target& target) { return target.spread; }));
-}
-
 py::tuple targets_of(const py::handle& given) {
   const Fit fit(given);
   std::vector<Target> found;
   {
     const py::gil_scoped_release released;
-    found = targets::targets_of(fit.field, fit.tones, nullptr);
+    found = targets::targets_of(fit.field, fit.tones);
   }
-  return listed(found, given);
-}
-
-py::tuple targets_and_statics(const py::handle& given, const Array<bool>& valid,
-                              const Array<double>& pfa) {
-  using locate::MatrixXcd;
-  Fit fit(given);
-  const Field& field = fit.field;
-  require(valid.ndim() == 2 && valid.shape(0) == field.chirps && valid.shape(1) == field.samples,
-          "valid");
-  const locate::Aperture aperture = aperture_of(valid, field.gated, field.real);
-  const Index antennas = Index(py::len(given.attr("colour")));
-  const auto mean = attribute<Complex>(given, "mean", antennas * field.samples);
-  const auto colour = attribute<Complex>(given, "colour", antennas * antennas);
-  const auto row = [&](const char* name) {
-    const auto values = given.attr("rows")[name].cast<Array<double>>();
-    return require(values.size() == field.grid.rows, name), values;
-  };
-  const auto noise = row("noise"), channels = row("channels"), dof = row("dof");
-  const locate::PerCell rates = per_cell(pfa, fit.power.size(), "pfa");
-  Array<double> p_values(field.bins);
-  double* const out = p_values.mutable_data();
-  std::vector<Target> found;
-  {
-    const py::gil_scoped_release released;
-    const std::vector<Target> statics =
-        targets::find_statics(aperture, field,
-                              {MatrixXcd::Map(mean.data(), field.samples, antennas),
-                               MatrixXcd::Map(colour.data(), antennas, antennas), noise.data(),
-                               channels.data(), dof.data()},
-                              rates, fit.tones, out);
-    found = targets::targets_of(field, fit.tones, &statics);
-    found.insert(found.end(), statics.begin(), statics.end());
-  }
-  return py::make_tuple(listed(found, given), p_values);
-}
-
-// visit(samples) on the first antenna, without the GIL.
-template <class Visit>
-auto with_first(const Frame& frame, Visit visit) {
-  const py::gil_scoped_release released;
-  return frame.with_cube(1, [&](const auto& cube) {
-    Team alone(1);
-    locate::Samples samples(frame.aperture, cube, alone);
-    return visit(samples);
-  });
-}
-
-bool many_statics(const py::array& values, const Array<bool>& valid, double unit, bool gated) {
-  const Frame frame(values, valid, unit, gated);
-  return with_first(frame,
-                    [&](auto& samples) { return targets::many_statics(frame.aperture, samples); });
-}
-
-Array<float> surroundings(const py::handle& given) {
-  const Fit fit(given);
-  return Array<float>({fit.residual.shape(0), fit.residual.shape(1)},
-                      targets::Surroundings(fit.field, fit.tones).power().data());
-}
-
-py::tuple patches(const py::array& values, const Array<bool>& valid, double unit, bool gated,
-                  bool notch) {
-  const Frame frame(values, valid, unit, gated);
-  const locate::Aperture& aperture = frame.aperture;
-  const locate::Patches found = with_first(
-      frame, [&](auto& samples) { return locate::find_patches(aperture, samples, notch); });
-  const auto flags = [](const std::vector<uint8_t>& bytes) {
-    return gather(bytes, [](uint8_t flag) { return flag > 0; });
-  };
-  if (found.cells.empty()) return py::make_tuple(flags(found.rows), py::none());
-  return py::make_tuple(flags(found.rows),
-                        flags(found.cells).reshape({aperture.range_bins(), aperture.chirps}));
+  return py::make_tuple(tones_to_python(found, Index(py::len(given.attr("colour")))),
+                        gather(found, [](const Target& target) { return target.spread; }));
 }
 
 }  // namespace
@@ -185,12 +107,6 @@ py::dict tones_to_python(const std::vector<Target>& tones, Index antennas) {
   return fields;
 }
 
-void bind_targets(py::module_& m) {
-  m.def("targets_of", targets_of, "fit"_a);
-  m.def("targets_and_statics", targets_and_statics, "fit"_a, "valid"_a, "pfa"_a);
-  m.def("many_statics", many_statics, "frame"_a, "valid"_a, py::kw_only(), "unit"_a, "gated"_a);
-  m.def("surroundings", surroundings, "fit"_a);
-  m.def("patches", patches, "frame"_a, "valid"_a, py::kw_only(), "unit"_a, "gated"_a, "notch"_a);
-}
+void bind_targets(py::module_& m) { m.def("targets_of", targets_of, "fit"_a); }
 
 }  // namespace csradar::bindings

@@ -71,7 +71,6 @@ class Fit:
     rows: dict[str, Array]  # levels on the search's rows
     steps: tuple[float, float]  # bins between the search's rows, and between its columns
     widths: tuple[float, float]  # bins in a resolution cell, in range and in Doppler
-    mean: Array  # (antennas, samples): the mean chirp less the tones, if it was taken out
     colour: Array  # the antennas' noise is `colour.T` times white noise
     alias: float  # the highest correlation of two positions on different lobes
     full: bool

@@ -12,6 +12,7 @@ import scipy.io
 import csradar as cr
 from csradar.cli import main
 from csradar.experiments.fmcw import simulate
+from radar_scenes import clutter, scene
 
 TARGETS = [(5, 3, 40), (11, -7, 34), (14, 0, 30)]
 FRAMES = np.round(
@@ -290,3 +291,19 @@ def test_measured_vibration(data_dir):
         carrier, *others = (speed for _, speed in places(report, frame))
         assert abs(carrier) < 9
         assert all(min(abs(speed - carrier - side) for speed in others) < 3 for side in (-94, 94))
+
+
+def test_the_command_says_where_it_found_clutter(capsys):
+    rng = np.random.default_rng(0)
+    frame = clutter(rng, (128, 128), 25, 2, 30) + scene(rng, [(40, -20, 40)], np.ones(128, bool))
+    np.save("rain.npy", frame[:, 0])
+    main(["detect", "rain.npy", "--pfa", "1e-7", "--csv", "rain.csv"])
+    words = (
+        capsys.readouterr().out.split("Clutter in 1 frame, within range bins 0 to 127")[1].split()
+    )
+    assert 15 < int(words[3]) < 27
+    assert 33 < int(words[5].rstrip(":")) < 45
+    with open("rain.csv") as file:
+        (row,) = csv.DictReader(file)
+    assert list(row)[-2:] == ["power_db", "cluster"]
+    assert float(row["power_db"]) == pytest.approx(40 - 20 * np.log10(128), abs=0.3)

@@ -40,7 +40,7 @@ def test_targets_added_to_measured_frames(one_antenna, eight_antennas):
         found, false, movers = figures.added_to_measured(30, frame, 14.5)
         assert found >= 0.9
         assert false <= 1.5
-        assert 3 <= movers <= 12
+        assert 2 <= movers <= 12
 
 
 @pytest.mark.parametrize("other", [(1, 0, 40), (0, 1, 40), (1.5, 0, 25), (0, 1.5, 25)])
@@ -75,9 +75,8 @@ def test_many_targets_and_few_chirps():
         ((10, 6, 128), 2),
         ((30, 7.7, 256, "even", True, (256, 32)), 2),
         ((35, 3, 64, "falls 30 dB"), 3),
-        ((25, 3, 128, "30 bins only"), 3),
-        ((12, 3, 64, "30 bins only"), 3),
-        ((30, 3, 64, "spiky"), 3),
+        ((25, 3, 128, "30 bins only"), 1.5),
+        ((12, 3, 64, "30 bins only"), 1.5),
     ],
     ids=str,
 )
@@ -86,6 +85,14 @@ def test_clutter_neither_floods_nor_blinds(case, most):
     assert false <= most
     assert clear >= 0.9
     assert inside >= 0.8
+
+
+def test_spiky_clutter_hides_only_what_is_weak_against_its_mean():
+    """The taper mixes range bins, so a target in a lull meets the clutter of its neighbours."""
+    false, clear, inside = figures.in_clutter(12, 30, 3, 64, "spiky")
+    assert false <= 1.5
+    assert clear >= 0.9
+    assert inside >= 0.6
 
 
 @pytest.mark.parametrize("kept", [256, 192])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import csradar as cr
-from radar_scenes import clutter, match, moving, noise, scatter, scene, some
+from radar_scenes import apart, clutter, match, moving, noise, scatter, scene, some
 
 CHIRP = np.arange(128)
 
@@ -112,22 +112,23 @@ def test_an_echo_without_phase_is_one_target_and_blinds_nothing(at, real):
 @pytest.mark.parametrize(
     ("gates", "deviation", "peak_db"), [(1, 2, 25), (1, 5, 35), (2, 4, 40), (3, 6, 25)]
 )
-def test_a_wide_return_is_one_spread_target(gates, deviation, peak_db):
+def test_a_wide_return_is_one_cluster(gates, deviation, peak_db):
     rng, counts, spread = np.random.default_rng(9), [], []
     for _ in range(10):
         profile = 1.0 * (np.arange(64) - 30 < gates) * (np.arange(64) >= 30)
         frame = clutter(rng, (128, 64), peak_db, deviation, 15, profile) + noise(rng, 128, 1, 64)
         targets = cr.range_doppler(frame, 1e-7, some(rng)).targets
-        counts.append(len(targets))
-        spread.append(targets[0].spread)
+        counts.append(len(set(targets.cluster)))
+        spread.append(targets.spread.any())
         assert abs(targets[0].doppler_bin - 15) < 2 * deviation
     assert np.mean(counts) <= 1.5
     assert np.mean(spread) >= 0.8  # a narrow one's speckle can be three clean tones
 
 
-def test_the_hand_is_a_spread_target_and_quiet_frames_have_none(data_dir):
+def test_the_hand_is_one_spread_cluster_and_quiet_frames_have_none(data_dir):
     frames = cr.load(data_dir / "acconeer" / "hand-motion-no-presence.h5")
-    spread = np.array([cr.range_doppler(f, 1e-5, gated=True).targets.spread.sum() for f in frames])
+    found = (cr.range_doppler(frame, 1e-5, gated=True).targets for frame in frames)
+    spread = np.array([len(set(targets.cluster[targets.spread])) for targets in found])
     assert not spread[np.r_[:37, 42:61, 96:130]].any()
     assert np.mean(spread[np.r_[38:41, 63:94]] == 1) >= 0.7
 
@@ -139,11 +140,16 @@ def test_without_clutter_the_noise_is_taken_for_white():
     assert cr.range_doppler(frame, 1e-6, clutter=False).detected.sum() > 0
 
 
-def test_a_frame_with_too_many_targets_is_flagged():
+def test_thousands_of_targets_are_listed():
     rng, valid = np.random.default_rng(11), np.ones(384, bool)
-    frame = scene(rng, scatter(rng, 2600, 45, 50, (384, 256)), valid, (384, 256))
-    with pytest.warns(cr.NotSparseWarning):
-        assert not cr.range_doppler(frame.astype(np.complex64)).reliable.any()
+    truth = scatter(rng, 2600, 45, 50, (384, 256))
+    result = cr.range_doppler(scene(rng, truth, valid, (384, 256)).astype(np.complex64))
+    assert match(result, truth)[0].mean() > 0.9
+    found = result.targets[["range_bin", "doppler_bin"]].tolist()
+    distance = (
+        apart(np.array(found)[:, None] - truth[:, :2], np.array([256, 384])).max(axis=2).min(axis=1)
+    )
+    assert np.count_nonzero(distance > 1.5) < 20  # 10 are asked for
 
 
 @pytest.mark.parametrize(("count", "antennas"), [(3000, 1), (6000, 4)])

@@ -124,7 +124,8 @@ def test_a_frame_that_is_not_reliable_is_no_evidence():
 def test_carried_returns_leave_new_targets_half_of_pfa():
     scene = [(r, d, 40) for r in range(0, 32, 2) for d in (0, 9)]
     detector = cr.RangeDopplerDetector(1e-4, carry=True, allocation="prior")
-    *_, result = stream(detector, [scene] * 3)
+    list(stream(detector, [scene] * 2))
+    empty, (result,) = 1 - detector.prior, stream(detector, [scene])
     assert result.pfa.min() >= 0.5e-4
     assert result.pfa[:, 32 + 9].mean() > 5 * result.pfa[:, 32].mean()
-    assert result.pfa.mean() == pytest.approx(1e-4, rel=0.15)
+    assert np.average(result.pfa, weights=empty) == pytest.approx(1e-4, rel=1e-3)

@@ -53,11 +53,8 @@ std::vector<Peak> Search::candidates() {
   const double least = (aperture_.gated() ? kOnOneAxis : kOnTwo) * bound * double(antennas_);
   std::vector<double> lowest(scan.grid.rows, std::numeric_limits<float>::infinity());
   for (Index row = 0; row < scan.grid.rows; ++row) {
-    const Level &noise = background.noise[row], &clutter = background.clutter[row];
-    const double hidden =
-        clutter.best.power > clutter.floor.power ? clutter.floor.power / clutter.best.power : 1;
     const double multiple = raised(row) ? std::min(least, kHill * double(antennas_)) : least;
-    if (wanted_[row]) lowest[row] = multiple * noise.floor.power * hidden;
+    if (wanted_[row]) lowest[row] = multiple * background.noise[row].floor.power;
   }
   std::vector<Peak> peaks = find_peaks(aperture_, scan, lowest, background.pedestals());
   const auto fails = [&](const Peak& peak) {
@@ -101,7 +98,6 @@ void Search::admit(const std::vector<Peak>& peaks) {
       expect(&peak, peaks.data() + peaks.size(), kShare * top);
     try_peak(peak);
   }
-  if (aperture_.holes) fit.remove_mean();
 }
 
 bool Search::negligible(const Peak& peak) const {
@@ -151,7 +147,7 @@ void Search::try_peak(const Peak& peak) {
   if (joins_crowd(peak)) {
     tone.pinned = true, tone.gain = peak.gain;
     Fit::unsettle(tone);
-    background.spend(scan, tone.path);
+    background.spend(tone.path);
     fresh_.emplace_back(tone.path, tone.gain);
     fit.moved.push_back(tone.path);
     return fit.tones.push_back(std::move(tone));
@@ -174,7 +170,7 @@ void Search::try_peak(const Peak& peak) {
   }
   if (alone && follow_smear(peak, tone.gain)) return;
   fit.take(step, {&tone});
-  background.spend(scan, tone.path);
+  background.spend(tone.path);
   fresh_.emplace_back(tone.path, tone.gain);
   // Slopes that promise this share are tried at once, before the tone's other ripples are
   // admitted. A neighbour 12 dB down could promise as much.

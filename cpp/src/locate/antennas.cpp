@@ -18,15 +18,20 @@ double channels_of(Eigen::Ref<const MatrixXcd> covariance, double samples) {
 }
 
 Sharing measure_sharing(const Aperture& aperture, const Scan& scan, const Background& background,
-                        Index antennas) {
+                        Index antennas, Pulse& pulse) {
+  constexpr Index kEntries = 1 << 20, W = kLanes<float>;  // of the covariances held at once: 16 MB
   const Index rows = scan.grid.rows;
-  MatrixXcd all(antennas, antennas * rows);
-  const auto each = [&](Index row) { return all.middleCols(row * antennas, antennas); };
-  scan.covariances([&](Index row, Index k, Index l, Complex value) {
-    each(row)(k, l) = value, each(row)(l, k) = std::conj(value);
-  });
+  const Index batch = W * std::max<Index>(kEntries / (W * antennas * antennas), 1);
+  MatrixXcd all(antennas, antennas * std::min(batch, rows));
+  const auto each = [&](Index row) { return all.middleCols(row % batch * antennas, antennas); };
   Sharing sharing{MatrixXcd::Zero(antennas, antennas), {}, 0};
   for (Index row = 0; row < rows; ++row) {
+    pulse.beat(antennas * antennas * aperture.slots());
+    if (row % batch == 0)
+      scan.covariances(row, std::min(row + batch, rows),
+                       [&](Index r, Index k, Index l, Complex value) {
+                         each(r)(k, l) = value, each(r)(l, k) = std::conj(value);
+                       });
     const Level& level = background.noise[row];
     // A row over the floor has a source of its own, and does not speak for the receivers.
     sharing.covariance += each(row) * (level.floor.power / std::pow(level.best.power, 2));

@@ -2,14 +2,10 @@
 
 namespace csradar::locate {
 
-Background::Background(const Aperture& aperture, const Clutter& clutter, const Grid& grid,
-                       Index antennas, NoiseModel model)
+Background::Background(const Aperture& aperture, const Grid& grid, Index antennas, NoiseModel model)
     : noise(grid.rows),
-      clutter(grid.rows),
-      ratios(grid.rows, 0),
       channels(grid.rows, double(antennas)),
       aperture_(aperture),
-      modes_(clutter),
       grid_(grid),
       antennas_(double(antennas)),
       model_(model),
@@ -21,34 +17,28 @@ bool Background::lone() const {
   return !model_.by_range || aperture_.range_bins() < (aperture_.gated() ? kFewestGates : 2);
 }
 
-void Background::update(Scan& scan, const std::vector<Tone>& tones,
+void Background::update(const Scan& scan, const std::vector<Tone>& tones,
                         const std::vector<double>& doubtful) {
   std::fill(used_.begin(), used_.end(), Used{});
-  for (size_t t = 0; t < tones.size(); ++t) spend(scan, tones[t].path, doubtful[t]);
-  if (modes_.spread()) estimate_clutter(scan);
-  scan.filter(ratios);
-  estimate_noise([&](Index row) {
-    double removed = 0;
-    // A mode keeps its share p of the noise if the clutter is all there, and p^2 if none is. The
-    // spectrum errs on the high side.
-    for (Index j = 0; j < modes_.size(); ++j) {
-      const double share = modes_.passes(j, ratios[row]);
-      removed += share ? 1 - share * std::sqrt(share) : 1;
-    }
-    return std::pair(scan.energy(row), removed);
-  });
+  for (Index row = 0; row < grid_.rows && !model_.spent.empty(); ++row) {
+    const double at = grid_.range(double(row));
+    for (const double side : {-0.25, 0.25})
+      used_[row].noise += aperture_.row_dof / 2 *
+                          model_.spent[cell_of(aperture_, {0, at + side}) / aperture_.chirps];
+  }
+  for (size_t t = 0; t < tones.size(); ++t) spend(tones[t].path, doubtful[t]);
+  estimate_noise(scan);
   std::vector<double> floors;
   for (const Level& level : noise) floors.push_back(level.floor.power);
   usual = median(floors);
 }
 
-void Background::spend(const Scan& scan, const Path& path, double energy) {
+void Background::spend(const Path& path, double energy) {
   constexpr double kReach = 6;  // range bins: 3% of a sinc lies further out
   const Index centre = grid_.row_of(path.range);
-  const double share = scan.clutter_share(centre, grid_.column_of(path.doppler));
   const double slope = 0.5 / antennas_;  // a position is one real number for all antennas
   const auto book = [&](Index row, double dof, double part) {
-    used_[row].noise += dof * (1 - share), used_[row].clutter += dof * share;
+    used_[row].noise += dof;
     used_[row].energy += energy * part;
   };
   if (!model_.by_range) {
@@ -79,7 +69,7 @@ void Background::spend(const Scan& scan, const Path& path, double energy) {
 bool Background::has_room(Index row) const {
   const double all = aperture_.row_dof,
                next = (1 + 0.5 / antennas_) / (by_range() ? 1 : rows_worth());
-  return all - used_[row].noise - used_[row].clutter - next >= (1 - kMostUsed) * all;
+  return all - used_[row].noise - next >= (1 - kMostUsed) * all;
 }
 
 void Background::recount(Index row, double count) {
@@ -88,8 +78,7 @@ void Background::recount(Index row, double count) {
   channels[row] = count;
 }
 
-Test Background::test(const Scan& scan, Index row, Index column, double gain, Which which,
-                      bool inside) const {
+Test Background::test(Index row, double gain, Which which, bool inside) const {
   const Level& all = noise[row];
   bool included = which != &Level::floor;
   Estimate level = all.*which;
@@ -102,36 +91,17 @@ Test Background::test(const Scan& scan, Index row, Index column, double gain, Wh
     if (score < pooling::kStandsOut) level = all.pooled, included = all.joined;
   }
   Test test{gain / (antennas_ * level.power), channels[row], std::min(level.dof, most_dof)};
-  double doubt = 0;
-  const auto finished = [&] {
-    if (doubt > 0) test.dof = 1 / (1 / test.dof + doubt);
-    return test;
-  };
-  if (const double share = scan.clutter_share(row, column); share > 0) {
-    const Estimate& other = clutter[row].*which;
-    const double white = (1 - share) * level.power;
-    const double coloured = share * noise[row].best.power * other.power / clutter[row].best.power;
-    const double part = coloured / (white + coloured);
-    test.ratio = gain / (antennas_ * (white + coloured));
-    // All the clutter of one cell may come from one bearing.
-    test.channels /= 1 + part * (test.channels - 1);
-    test.dof = 1 / ((1 - part) * (1 - part) / test.dof + part * part / other.dof);
-    // The spectrum is an estimate too, and is least sure on its slopes: its whole error counts
-    // from where the clutter is this share of the variance.
-    constexpr double kSlope = 1.0 / 3;
-    doubt = std::pow(std::min(part / kSlope, 1.0), 2) / modes_.dof;
-  }
-  if (!inside) return finished();
+  if (!inside) return test;
   // A fitted tone takes its share of the noise from all positions that the mask ties it to.
   const double missing = 1 - (by_range() ? double(aperture_.slots()) / double(aperture_.chirps)
                                          : aperture_.compression());
   test.ratio /= 1 - missing * std::min(used_[row].noise / aperture_.row_dof, kMostUsed);
-  if (!included || test.dof >= kKnown) return finished();
+  if (!included || test.dof >= kKnown) return test;
   constexpr double kLeft = 0.01;  // a peak's height is known no better
   const double others = std::max(test.dof - test.channels, 1.0);
   test.ratio *= others / std::max(test.dof - test.channels * test.ratio, kLeft * test.dof);
   test.dof = others;
-  return finished();
+  return test;
 }
 
 std::vector<Level> Background::pooled(const std::vector<Estimate>& own) const {
@@ -141,39 +111,30 @@ std::vector<Level> Background::pooled(const std::vector<Estimate>& own) const {
   return levels;
 }
 
-void Background::estimate_clutter(const Scan& scan) {
-  const Index first = modes_.notch(), count = modes_.size() - first;
-  estimate_noise([&](Index row) {
-    double energy = scan.energy(row);
-    for (Index j = 0; j < modes_.size(); ++j) energy -= scan.in_mode(row, j);
-    constexpr double kRounding = 1e-6;  // of that difference, in single precision
-    return std::pair(std::max(energy, kRounding * scan.energy(row)), double(modes_.size()));
-  });
-  const ArrayXd strengths = modes_.strengths.tail(count);
-  const double typical = strengths.square().sum() / strengths.sum();
-  const double unit = double(aperture_.slots()) / (antennas_ * aperture_.row_dof);
+void Background::estimate_noise(const Scan& scan) {
   std::vector<Estimate> own(grid_.rows);
-  ArrayXd powers(count), weights(count);
+  double mean = 0;
   for (Index row = 0; row < grid_.rows; ++row) {
-    const double white = noise[row].floor.power;
-    for (Index j = 0; j < count; ++j) powers[j] = scan.in_mode(row, first + j) * unit;
-    double scale = powers.sum() / strengths.sum();
-    constexpr int kScorings = 4;  // Fisher's steps, from a start that is right in strong clutter
-    for (int i = 0; i < kScorings; ++i) {
-      weights = (strengths / (white + scale * strengths)).square();
-      scale = std::max((weights * (powers - white) / strengths).sum() / weights.sum(), 0.0);
+    const double all = aperture_.row_dof, energy = scan.energy(row);
+    const double left = std::max(all - used_[row].noise, std::min(all, 1.0) / 2);
+    const double returned = model_.power ? 0 : used_[row].energy;
+    own[row] = {std::max((energy + returned) / (antennas_ * left), least), channels[row] * left};
+    mean += own[row].power;
+  }
+  if (model_.by_range) return void(noise = pooled(own));
+  mean /= double(grid_.rows);
+  const Estimate all{mean, own[0].dof * rows_worth()};
+  Level level{all, all, all, all};
+  if (model_.power) {
+    level.floor = level.best = {std::max(*model_.power, least), kKnown};
+    // Tones too weak to be fitted reach other positions through the mask's sidelobes.
+    const double excess = mean - level.floor.power, leak = 1 - aperture_.compression();
+    if (excess * std::sqrt(all.dof) > pooling::kStandsOut * level.floor.power && leak > 0) {
+      const double power = level.floor.power + leak * excess;
+      level.best = {power, std::min(all.dof * std::pow(power / (leak * mean), 2), kKnown)};
     }
-    const double seen = (scale * strengths / (white + scale * strengths)).square().sum();
-    const double dof = std::max(seen, strengths.sum() / typical);
-    const double left = std::max(dof - used_[row].clutter, (1 - kMostUsed) * dof);
-    // With the noise added, a row without clutter has a level that can be pooled too.
-    own[row] = {scale * dof / left + white / typical, left};
   }
-  clutter = pooled(own);
-  for (Index row = 0; row < grid_.rows; ++row) {
-    const double scale = clutter[row].best.power - noise[row].floor.power / typical;
-    ratios[row] = std::max(scale, 0.0) / noise[row].best.power;
-  }
+  std::fill(noise.begin(), noise.end(), level);
 }
 
 }  // namespace csradar::locate

@@ -14,10 +14,9 @@ Coupling::Coupling(const Aperture& aperture, Team& team) : aperture_(aperture) {
   const Aperture mask(valid.get(), aperture.chirps, samples,
                       aperture.holes ? Sampling::kComplex : Sampling::kGated);
   const std::vector<std::complex<float>> frame(aperture.chirps * samples, 1.f);
-  Samples<float> ones(mask, {reinterpret_cast<const float*>(frame.data()), 1, 1, samples, false, 1},
+  Samples<float> ones(mask, {reinterpret_cast<const float*>(frame.data()), 1, samples, false, 1},
                       team);
-  const Clutter none;
-  Scan scan(mask, none, 1, team);
+  Scan scan(mask, 1, team);
   const std::vector<uint8_t> all(scan.grid.rows, 1);
   scan.transform_range(ones, all);
   scan.transform_doppler(all);

@@ -2,11 +2,9 @@
 
 namespace csradar::locate {
 
-Fit::Fit(const Aperture& aperture, const Clutter& clutter, const Coupling& coupling,
-         const Background& background, Residual& residual, Pulse& pulse)
-    : mean(MatrixXcd::Zero(aperture.samples, residual.antennas())),
-      aperture_(aperture),
-      clutter_(clutter),
+Fit::Fit(const Aperture& aperture, const Coupling& coupling, const Background& background,
+         Residual& residual, Pulse& pulse)
+    : aperture_(aperture),
       coupling_(coupling),
       background_(background),
       residual_(residual),
@@ -14,14 +12,12 @@ Fit::Fit(const Aperture& aperture, const Clutter& clutter, const Coupling& coupl
       gram_(aperture),
       ahead_(aperture, residual, gram_),
       // Gates are infinitely far apart.
-      cells_a_bin_{1 / aperture.doppler_width, aperture.gated() ? 1e9 : 1 / aperture.range_width} {
-  remove_mean();
-}
+      cells_a_bin_{1 / aperture.doppler_width, aperture.gated() ? 1e9 : 1 / aperture.range_width} {}
 
 void Fit::take(Step& step, const Group& group) {
   step.take();
   // What the next step gains, as a share of this one's: Newton's convergence is fast for a lone
-  // tone, and amplitudes are exact but for the mirror image and the mean chirp. Too high a guess
+  // tone, and amplitudes are exact but for the mirror image. Too high a guess
   // only costs a look.
   constexpr double kSlow = 0.3, kFast = 0.05, kInexact = 0.02;
   const bool rough = step.stride < 1 || group[0]->sloped();
@@ -41,8 +37,7 @@ void Fit::expect(const Group& next) {
   std::vector<std::shared_ptr<Atom>> atoms;
   for (Tone* tone : next) {
     atoms.push_back(tone->atom(aperture_));
-    atoms.back()->filter(aperture_, clutter_, background_.setting(tone->path).clutter_ratio,
-                         kSlowFactors);
+    atoms.back()->prepare(aperture_, kSlowFactors);
   }
   if (atoms.size() > 1) ahead_.prepare(atoms);
 }
@@ -99,7 +94,6 @@ void Fit::refine(int sweeps, const std::function<bool(const Tone&)>& unwanted) {
         group.erase(weakest);
       }
     }
-    if (aperture_.holes) remove_mean();
   }
   forget_dropped();
 }
@@ -179,7 +173,6 @@ std::vector<Fit::Group> Fit::groups() {
 }
 
 bool Fit::inexact(const Tone& tone) const {
-  if (clutter_.size() && (aperture_.holes || tone.path.walk != 0)) return true;
   constexpr double kOverlaps = 1e-5;  // with its mirror image; less errs by 50 dB under the step
   const Path& path = tone.path;
   return aperture_.real() && coupling_.at(2 * path.range, 2 * path.doppler) > kOverlaps;

@@ -41,10 +41,10 @@ Gram::Gram(const Aperture& aperture)
 void Gram::fill(Block& block, const Atom& a, int rows, const Atom& b, int columns) {
   constexpr size_t kMostKnown = 1 << 16;  // a few megabytes
   const bool kept = aperture_.holes && rows == kDoppler && columns == kDoppler;
-  const uint64_t key = uint64_t(a.version()) << 32 | b.version();
+  const uint64_t key = uint64_t(a.number) << 32 | b.number;
   if (const auto found = kept ? known_.find(key) : known_.end(); found != known_.end())
     return void(block(kTone, kTone) = found->second);
-  products(block, {a, a.half(0), rows}, {b, b.half(0), columns});
+  products(block, {a, a.whole(0), rows}, {b, b.whole(0), columns});
   if (known_.size() == kMostKnown) known_.clear();
   if (kept) known_.emplace(key, block(kTone, kTone));
 }

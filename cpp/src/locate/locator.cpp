@@ -14,10 +14,10 @@ Findings locate_frame(const Aperture& aperture, const Cube<T>& cube, Request req
   if (request.noise.power) *request.noise.power /= power_unit;
   // Rounding is not white: a tone's errors repeat from chirp to chirp.
   const double rounding = sizeof(T) == sizeof(float) ? 1e-12 : 1e-18;
-  Search search(aperture, request.clutter, request.noise, request.admit, request.strictest,
-                rounding, residual, team, pulse);
+  Search search(aperture, request.noise, request.admit, request.strictest, rounding, residual, team,
+                pulse);
   search.run();
-  search.fit.remove_mean();
+  search.fit.forget_expected();
 
   Findings found;
   std::fill_n(maps.p_values, aperture.range_bins() * aperture.chirps, 1.0);
@@ -28,7 +28,6 @@ Findings locate_frame(const Aperture& aperture, const Cube<T>& cube, Request req
   for (Index row = 0; row < grid.rows; ++row) {
     Level& level = found.noise[row];
     inverse[row] = float(1 / (double(antennas) * level.floor.power));
-    found.clutter.push_back(search.background.clutter_power(row) * power_unit);
     for (Estimate* estimate : {&level.own, &level.floor, &level.best})
       estimate->power *= power_unit;
   }
@@ -38,7 +37,6 @@ Findings locate_frame(const Aperture& aperture, const Cube<T>& cube, Request req
   found.channels = search.background.channels;
   found.crowded = search.crowded;
   found.colour = search.colour;
-  found.mean = search.fit.mean.lazyProduct(search.colour.transpose());
   found.alias = search.coupling.alias;
   found.full = search.full, found.converged = search.converged;
 
@@ -46,13 +44,11 @@ Findings locate_frame(const Aperture& aperture, const Cube<T>& cube, Request req
   found.variance = taper.variance;
   if (!search.colour.isIdentity(0)) residual.mix(search.colour);
   residual.finish_subtracting();
-  Model model{{}, found.mean};
+  Model model;
   for (const Record& record : records)
-    if (record.fitted) model.tones.push_back(&record.tone);
-  if (!request.draw_mean) model.mean.setZero();
-  draw(aperture, residual, request.fill, model, taper, team, power_unit, maps.power);
+    if (record.fitted) model.push_back(&record.tone);
+  draw(aperture, residual, model, taper, team, power_unit, maps.power);
 
-  found.mean *= unit;
   for (const Record& record : records) found.tones.push_back(in_frame(aperture, record, unit));
   return found;
 }

@@ -27,10 +27,7 @@ void Lookahead::prepare(const std::vector<std::shared_ptr<Atom>>& atoms) {
 }
 
 MatrixXcd Lookahead::project(const std::vector<Probe>& probes) {
-  const auto ready = [&](const Probe& probe) {
-    const auto found = find(probe.atom->path);
-    return found != kept_.end() && found->first->ratio() == probe.atom->ratio();
-  };
+  const auto ready = [&](const Probe& probe) { return find(probe.atom->path) != kept_.end(); };
   if (!std::all_of(probes.begin(), probes.end(), ready)) return residual_.project(probes);
   MatrixXcd sums(sums_.rows(), kSlopes * probes.size());
   for (size_t t = 0; t < probes.size(); ++t)
@@ -46,7 +43,7 @@ void Lookahead::subtract(const Atom& atom, const VectorXcd& x, double scale) {
   if (atom.path.walk != 0) forget();  // its Gram matrix is dearer than a pass
   Block block;
   for (const auto& [probe, first] : kept_) {
-    gram_.fill_unfiltered(block, *probe, atom);
+    gram_.fill_plain(block, *probe, atom);
     for (int i = 0; i < kSlopes; ++i) sums_.col(first + i) -= x * (scale * block(i, kTone));
   }
 }

@@ -74,9 +74,8 @@ void search_columns(const Aperture& aperture, const Scan& scan, const Reals<floa
         return values;
       };
       const P own = gather(middle, 0), pedestal = gather(noise.data(), 0);
-      Tops doppler{P::all(0), P::all(1)}, range = doppler;
-      if (!scan.in_notch(before) && !scan.in_notch(after))
-        doppler = interpolate(gather(left, 0), own, gather(right, 0), pedestal);
+      const Tops doppler = interpolate(gather(left, 0), own, gather(right, 0), pedestal);
+      Tops range{P::all(0), P::all(1)};
       if (across) range = interpolate(gather(middle, -1), own, gather(middle, 1), pedestal);
       for (Index i = 0; i < lanes; ++i) {
         const Index row = rows[first + i];

@@ -4,52 +4,15 @@
 
 namespace csradar::locate {
 
-// A model on every sample of the frame, times `sign`.
-template <class T>
-class Whole {
-  using C = ComplexPack<T>;
-
- public:
-  Whole(const Aperture& part, const Model& model, double sign)
-      : aperture(part.completed()), folding(aperture), echoes_(folding, model.mean.cols()) {
-    for (const Tone* tone : model.tones) echoes_.add(Atom(aperture, tone->path), tone->x, sign);
-    Signal<T> column(folding.length);
-    for (Index k = 0; k < model.mean.cols(); ++k) {
-      folding.fold(column.data(),
-                   [&](Index n) { return C::all(std::complex<T>(sign * model.mean(n, k))); });
-      for (const C& pack : column) mean_.emplace_back(pack.re[0], pack.im[0]);
-    }
-  }
-
-  const Aperture aperture;
-  const Folding<T> folding;
-
-  void take_from(C* column, Index antenna, Index block) const {
-    const std::complex<T>* mean = &mean_[antenna * folding.length];
-    for (Index n = 0; n < folding.length; ++n) column[n] = column[n] - C::all(mean[n]);
-    echoes_.take_from(column, antenna, block);
-  }
-
- private:
-  Echoes<T> echoes_;
-  std::vector<std::complex<T>> mean_;
-};
-
 namespace {
 
 // One block of all the frame's chirps, from the residual's valid ones.
 template <class T>
-void spread_chirps(const Aperture& aperture, const Samples<T>& residual, const Signal<T>& fill,
-                   T boost, Index antenna, Index block, Index length, ComplexPack<T>* column) {
+void spread_chirps(const Aperture& aperture, const Samples<T>& residual, T boost, Index antenna,
+                   Index block, Index length, ComplexPack<T>* column) {
   using C = ComplexPack<T>;
   constexpr int W = kLanes<T>;
   std::fill_n(column, length, C::all(0));
-  for (Index i = 0; i < aperture.slots() && !fill.empty(); ++i) {
-    const C weight = fill[block * aperture.slots() + i], *from = residual.column(antenna, i / W);
-    for (Index n = 0, lane = i % W; n < length; ++n)
-      column[n] = column[n] + weight * C::all({from[n].re[lane], from[n].im[lane]});
-  }
-  if (!fill.empty()) return;
   const auto& used = aperture.used;
   for (Index i = std::lower_bound(used.begin(), used.end(), block * W) - used.begin();
        i < aperture.slots() && used[i] < (block + 1) * W; ++i) {
@@ -76,24 +39,22 @@ Taper::Taper(const Aperture& aperture)
 }
 
 template <class T>
-void draw(const Aperture& aperture, const Samples<T>& residual, const MatrixXcd& fill,
-          const Model& model, const Taper& taper, Team& team, double scale, double* power) {
+void draw(const Aperture& aperture, const Samples<T>& residual, const Model& model,
+          const Taper& taper, Team& team, double scale, double* power) {
   using C = ComplexPack<T>;
   constexpr int W = kLanes<T>;
-  const Whole<T> whole(aperture, model, -1);
+  const Aperture whole = aperture.completed();
+  const Folding<T> folding(whole);
+  Echoes<T> echoes(folding, residual.antennas());
+  for (const Tone* tone : model) echoes.add(Atom(whole, tone->path), tone->x, -1);
   const Index chirps = aperture.chirps, samples = aperture.samples, antennas = residual.antennas();
-  const Index blocks = whole.folding.blocks, length = whole.folding.length;
+  const Index blocks = folding.blocks, length = folding.length;
   // Each gate is an image of one row.
   const Index rows = aperture.gated() ? 1 : samples, images = samples / rows;
   const fft::Plan<T> plan(rows > 1 ? fft::Shape{rows, chirps} : fft::Shape{chirps});
   const Index packs = packs_for<T>(rows * chirps);
   Reals<T> slow(blocks, Pack<T>::all(0));
   for (Index m = 0; m < chirps; ++m) set(slow, m, T(taper.slow[m]));
-  Signal<T> weights;
-  zero(weights, fill.size() ? blocks * aperture.slots() : 0);
-  for (Index i = 0; i < fill.cols(); ++i)
-    for (Index m = 0; m < chirps; ++m)
-      set(weights, (m / W * fill.cols() + i) * W + m % W, std::complex<T>(fill(m, i)));
 
   const std::unique_ptr<Pack<T>[]> powers(new Pack<T>[antennas * images * packs]);
   const bool in_place = images == 1 && chirps % W == 0;
@@ -106,9 +67,9 @@ void draw(const Aperture& aperture, const Samples<T>& residual, const MatrixXcd&
     auto& [column, tapered, copied, scratch] = work[member];
     C* out = tapered.data();
     for (Index b = 0; b < blocks; ++b) {
-      spread_chirps(aperture, residual, weights, T(1 / taper.share), k, b, length, column.data());
-      whole.take_from(column.data(), k, b);
-      whole.folding.unfold(column.data(), [&](Index n, const C& z) {
+      spread_chirps(aperture, residual, T(1 / taper.share), k, b, length, column.data());
+      echoes.take_from(column.data(), k, b);
+      folding.unfold(column.data(), [&](Index n, const C& z) {
         out[n * blocks + b] = z * (slow[b] * Pack<T>::all(T(taper.fast[n])));
       });
     }
@@ -136,9 +97,9 @@ void draw(const Aperture& aperture, const Samples<T>& residual, const MatrixXcd&
   }
 }
 
-template void draw(const Aperture&, const Samples<float>&, const MatrixXcd&, const Model&,
-                   const Taper&, Team&, double, double*);
-template void draw(const Aperture&, const Samples<double>&, const MatrixXcd&, const Model&,
-                   const Taper&, Team&, double, double*);
+template void draw(const Aperture&, const Samples<float>&, const Model&, const Taper&, Team&,
+                   double, double*);
+template void draw(const Aperture&, const Samples<double>&, const Model&, const Taper&, Team&,
+                   double, double*);
 
 }  // namespace csradar::locate

@@ -19,6 +19,7 @@ std::vector<Record> report(const Aperture& aperture, Search& search, PerCell pfa
   const auto add = [&](Tone tone, const Test& test, double p_value, bool fitted) {
     const double noise = tone.gain / (antennas * test.ratio);
     tone.x = search.colour.lazyProduct(tone.x).eval();
+    tone.last_atom.reset();  // it is as long as the frame
     records.push_back({std::move(tone), test, p_value, noise, fitted});
   };
   for (const Tone& tone : search.fit.tones) {
@@ -87,7 +88,8 @@ targets::Target in_frame(const Aperture& aperture, const Record& record, double 
   // The times of the frame's first sample, and of its middle.
   const double fast = aperture.fast[0], slow = aperture.slow[0] - double(aperture.used[0]) / chirps;
   const double fast_middle = fast + 0.5 - 0.5 / samples, slow_middle = slow + 0.5 - 0.5 / chirps;
-  VectorXcd x = tone.x * (unit * turn(path.range * fast + path.doppler * slow));
+  const double motion = path.walk * slow * fast + path.bend * (slow * slow - aperture.slow_var) / 2;
+  VectorXcd x = tone.x * (unit * turn(path.range * fast + path.doppler * slow + motion));
   path.range += path.walk * slow_middle;
   path.doppler += path.bend * slow_middle + path.walk * fast_middle;
   if (aperture.real() && (path.range = circular(path.range, samples)) < 0) {

@@ -23,16 +23,10 @@ Samples<T>::Samples(const Aperture& aperture, const Cube<T>& cube, Team& team)
       antennas_(cube.antennas),
       folding_(aperture),
       data_(new C[antennas_ * folding_.blocks * folding_.length]),
-      shares_(aperture.samples + 1),
       waiting_(folding_, antennas_),
       probes_(folding_),
       work_(team.size(), Signal<T>(folding_.length + aperture.samples)) {
   if (aperture.holes) mask_ = aperture.folded_mask<T>();
-  zero(present_, folding_.blocks);
-  for (Index i = 0; i < aperture.slots(); ++i) set(present_, i, std::complex<T>(1));
-  for (const auto& run : aperture.runs) ++shares_[run.first], --shares_[run.end];
-  T count = 0;
-  for (T& share : shares_) share = 1 / std::max<T>(count += share, 1);
   for_chunks(aperture.samples, [&](Index k, Index first, Index end, Index member) {
     C* plain = work_[member].data();
     for (Index b = first; b < end; ++b) {
@@ -89,33 +83,6 @@ void Samples<T>::finish_subtracting() {
   if (!waiting_.size()) return;
   for_chunks(waiting_.size(), [&](Index k, Index first, Index end, Index) {
     for (Index b = first; b < end; ++b) settled(k, b);
-  });
-  waiting_.clear();
-}
-
-template <class T>
-void Samples<T>::move_mean(MatrixXcd& mean) {
-  if (antennas_ < team_.size()) finish_subtracting();
-  const Index length = folding_.length;
-  team_.for_each(antennas_, [&](Index k, Index member) {
-    C *total = work_[member].data(), *means = total + length;
-    std::copy_n(settled(k, 0), length, total);
-    for (Index b = 1; b < folding_.blocks; ++b) {
-      const C* packs = settled(k, b);
-      for (Index n = 0; n < length; ++n) total[n] = total[n] + packs[n];
-    }
-    folding_.unfold(total, [&](Index n, const C& sum) {
-      const std::complex<T> value(sum.re.sum() * shares_[n], sum.im.sum() * shares_[n]);
-      mean(n, k) += value;
-      means[n] = C::all(value);
-    });
-    folding_.fold(total, [&](Index n) { return means[n]; });
-    for (Index b = 0; b < folding_.blocks; ++b) {
-      C* packs = column(k, b);
-      const Pack<T> present = present_[b].re;
-      for (Index n = 0; n < length; ++n) packs[n] = packs[n] - total[n] * present;
-      if (aperture_.holes) folding_.mask(packs, &mask_[b * folding_.pairs]);
-    }
   });
   waiting_.clear();
 }

@@ -4,12 +4,12 @@
 
 namespace csradar::locate {
 
-Search::Search(const Aperture& aperture, const Clutter& clutter, NoiseModel model, PerCell admit,
-               double strictest, double rounding, Residual& residual, Team& team, Pulse& pulse)
+Search::Search(const Aperture& aperture, NoiseModel model, PerCell admit, double strictest,
+               double rounding, Residual& residual, Team& team, Pulse& pulse)
     : coupling(aperture, team),
-      scan(aperture, clutter, residual.antennas(), team),
-      background(aperture, clutter, scan.grid, residual.antennas(), model),
-      fit(aperture, clutter, coupling, background, residual, pulse),
+      scan(aperture, residual.antennas(), team),
+      background(aperture, scan.grid, residual.antennas(), model),
+      fit(aperture, coupling, background, residual, pulse),
       colour(MatrixXcd::Identity(residual.antennas(), residual.antennas())),
       crowded(scan.grid.rows),
       aperture_(aperture),
@@ -51,7 +51,7 @@ void Search::run() {
     if (fit.moved.empty() && std::exchange(fit.slack, 0)) refine(&Level::floor);
     converged = fit.moved.empty() && whole && !whitens && !whitenings_;
     // Quiet peaks change few rows, so the next round may as well be the last.
-    if (fit.moved.empty() || (tallest_ < kQuiet && !filters())) want_all();
+    if (fit.moved.empty() || tallest_ < kQuiet) want_all();
   }
   puts_off_ = false, whitenings_ = 0;
   fit.slack = 0;
@@ -66,10 +66,9 @@ void Search::run() {
 }
 
 Test Search::test(const Path& path, double gain, Background::Which which, bool inside) const {
-  const Grid& grid = scan.grid;
   // A real tone that is its own mirror image has half the degrees of freedom.
-  return background.test(scan, grid.row_of(path.range), grid.column_of(path.doppler),
-                         gain / (1 + self_mirror(aperture_, path)), which, inside);
+  return background.test(scan.grid.row_of(path.range), gain / (1 + self_mirror(aperture_, path)),
+                         which, inside);
 }
 
 void Search::want(const Path& path, std::vector<uint8_t>& rows) const {
@@ -88,7 +87,6 @@ void Search::look() {
   measured_ &= fit.changes.empty();
   take_note();
   staleness_.spread();
-  if (filters()) staleness_.all();  // the filter changes from round to round
   std::vector<uint8_t> stale(wanted_.size());
   for (Index row = 0; row < scan.grid.rows; ++row)
     stale[row] =
@@ -107,8 +105,8 @@ void Search::take_note() {
 
 void Search::put_off(std::vector<uint8_t> needed) {
   std::fill(later_.begin(), later_.end(), 0);
-  // No peak is higher than the energy of its row, unless a filter has weighted that.
-  if (aperture_.gated() || filters()) return;
+  // No peak is higher than the energy of its row.
+  if (aperture_.gated()) return;
   std::vector<uint8_t> loud(needed.size());
   const double for_peaks = puts_off_ ? kQuietRow * scan.energy(loudest_) : 0;
   const double for_whitening = whitenings_ ? harmless() * double(antennas_) * background.usual : 0;
@@ -127,7 +125,7 @@ void Search::put_off(std::vector<uint8_t> needed) {
 }
 
 void Search::measure(const std::vector<uint8_t>& kept) {
-  fit.remove_mean();
+  fit.forget_expected();
   if (!std::exchange(measured_, false)) scan.transform_range(residual_, kept);
   std::vector<double> doubtful(fit.tones.size());
   // Until the search has settled, the level is too high to tell which tones only the prior keeps.
@@ -136,7 +134,7 @@ void Search::measure(const std::vector<uint8_t>& kept) {
       doubtful[t] = tone.gain;
   background.update(scan, fit.tones, doubtful);
   if (rounding_) {
-    double energy = fit.mean.squaredNorm() * double(aperture_.slots());
+    double energy = 0;
     for (Index row = 0; row < scan.grid.rows; ++row)
       energy += scan.energy(row) * scan.grid.range_step;
     background.least += std::exchange(rounding_, 0) * energy / double(antennas_);
@@ -161,7 +159,7 @@ void Search::whiten() {
   take_note();
   while (whitenings_) {
     measure(wanted_);
-    const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_);
+    const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_, pulse_);
     const bool rounding =
         std::all_of(background.noise.begin(), background.noise.end(),
                     [&](auto& row) { return row.best.power < 2 * background.least; });
@@ -171,7 +169,7 @@ void Search::whiten() {
       mix(*whitening);
       continue;
     }
-    whitenings_ = 0, measured_ = !filters();
+    whitenings_ = 0, measured_ = true;
     // A covariance whose squared entries pass the identity's by this factor is plainly shared.
     constexpr double kShared = 1.1;
     const bool shared = sharing.covariance.squaredNorm() > kShared * double(antennas_);
@@ -186,7 +184,6 @@ void Search::mix(const Whitening& whitening) {
   const MatrixXcd white = inverse_of_lower(whitening.colour);
   residual_.mix(white);
   colour = colour.lazyProduct(whitening.colour).eval();
-  fit.mean = fit.mean.lazyProduct(white.transpose()).eval();
   background.most_dof = std::min(background.most_dof, whitening.dof);
   for (Tone& tone : fit.tones) {
     const double before = tone.x.squaredNorm();
@@ -198,7 +195,7 @@ void Search::mix(const Whitening& whitening) {
       Fit::unsettle(tone);
   }
   fit.dropped.clear();
-  fit.remove_mean();
+  fit.forget_expected();
   staleness_.all();
   fit.moved.emplace_back();
 }

@@ -27,7 +27,7 @@ bool Search::follow_smear(const Peak& peak, double gain) {
   if (best.gain < kGathers * gain) return false;
   best.pinned = false;
   bend(best);
-  background.spend(scan, best.path);
+  background.spend(best.path);
   fresh_.emplace_back(best.path, best.gain);
   fit.tones.push_back(std::move(best));
   return true;
@@ -44,13 +44,7 @@ void Search::review_slopes() {
   fresh_.clear();
   for (Tone& tone : fit.tones) {
     const Level& level = background.noise[scan.grid.row_of(tone.path.range)];
-    // Along a walk the filters are only approximate, too rough for tones that overlap.
-    const Clutter& clutter = background.setting(tone.path).clutter;
-    const double doppler = std::abs(circular(tone.path.doppler, double(aperture_.chirps)));
-    const bool at_notch = clutter.notch() && doppler < kReach + std::abs(tone.path.walk) / 2;
-    if (tone.path.walk != 0 && clutter.size() && (tone.pinned || at_notch))
-      fit.straighten(tone, tone.birth, Tone::Slopes::kRefused);
-    if (tone.pinned || at_notch) continue;
+    if (tone.pinned) continue;
     if (tone.sloped() && tone.slope_gain < kSlopeGain / 2 * level.floor.power)
       fit.straighten(tone, tone.path, Tone::Slopes::kUntried);
     if (tone.slopes != Tone::Slopes::kUntried) continue;

@@ -25,17 +25,14 @@ double self_mirror(const Aperture& aperture, const Path& path) {
   return std::max(1 - std::max(std::abs(range), std::abs(doppler)) / 2, 0.0);
 }
 
-Step::Step(const Setting& setting, Gram& gram, Lookahead& residual, const std::vector<Tone*>& group)
-    : setting_(setting),
-      aperture_(setting.aperture),
-      products_(gram),
-      residual_(residual),
-      group_(group) {
+Step::Step(const Aperture& aperture, double noise, Gram& gram, Lookahead& residual,
+           const std::vector<Tone*>& group)
+    : aperture_(aperture), products_(gram), residual_(residual), group_(group) {
   atoms_.reserve(group.size());
   for (Tone* tone : group_) atoms_.push_back(tone->atom(aperture_));
   list_unknowns();
   gather();
-  solve(setting.noise);
+  solve(noise);
 }
 
 void Step::take() {
@@ -101,7 +98,7 @@ bool Step::verify(Move& move) {
   std::vector<Probe> probes;
   for (size_t t = 0; t < atoms_.size(); ++t) {
     if (move.atoms[t] == atoms_[t]) continue;
-    move.atoms[t]->filter(aperture_, setting_.clutter, setting_.clutter_ratio, 1);
+    move.atoms[t]->prepare(aperture_, 1);
     probes.push_back({move.atoms[t].get(), false});
   }
   const MatrixXcd sums = probes.empty() ? MatrixXcd() : residual_.project(probes);
@@ -150,18 +147,10 @@ double Step::longest(int slope) const {
   return 2 * kPi * kLongest[slope] * cell;
 }
 
-bool Step::sinks(const Tone& tone, int slope) const {
-  constexpr double kSinks = 0.3;  // cells: the mean chirp takes three quarters of such a tone
-  const double doppler = std::abs(circular(tone.path.doppler, double(aperture_.chirps)));
-  return slope == kDoppler && setting_.clutter.notch() &&
-         doppler < kSinks * aperture_.doppler_width;
-}
-
 void Step::list_unknowns() {
   for (size_t t = 0; t < group_.size(); ++t) {
     for (int slope = kDoppler; slope < (group_[t]->sloped() ? kSlopes : kBend); ++slope)
-      if (has(slope) && !group_[t]->pinned && !sinks(*group_[t], slope))
-        unknowns_.push_back({Index(t), slope});
+      if (has(slope) && !group_[t]->pinned) unknowns_.push_back({Index(t), slope});
     // Near zero range, a tone also overlaps the mirror images of the others in its group.
     Path path = group_[t]->path;
     if (group_.size() > 1) path = {0, circular(path.range, double(aperture_.samples) / 2) / 2};
@@ -174,8 +163,7 @@ void Step::gather() {
   std::vector<Probe> probes(tones);
   for (Index t = 0; t < tones; ++t) {
     probes[t] = {atoms_[t].get(), !group_[t]->pinned};
-    atoms_[t]->filter(aperture_, setting_.clutter, setting_.clutter_ratio,
-                      probes[t].slopes ? kSlowFactors : 1);
+    atoms_[t]->prepare(aperture_, probes[t].slopes ? kSlowFactors : 1);
   }
   const MatrixXcd sums = residual_.project(probes);
   std::vector<std::array<Index, kSlopes>> index(tones, {-1, -1, -1, -1, -1});

@@ -235,7 +235,9 @@ void Fit::estimate(Index index, bool settled, Round kind, Worker& worker, Pulse&
   const Index smoothed = settled ? std::min(index + 2, rows_) - std::max<Index>(index - 1, 0) : 1;
   const Index looks = smoothed * (kind == Round::kWary ? 1 : antennas);
   const float cut = float(std::max(kCut / std::sqrt(double(looks)), kLeastCut));
-  const auto outcome = worker.wiener(row, worker.prior.data(), cut, kind == Round::kLast, pulse);
+  const bool* only = request_.removed ? request_.removed + index * grid_.points : nullptr;
+  const auto outcome =
+      worker.wiener(row, worker.prior.data(), cut, only, kind == Round::kLast, pulse);
   const double count = double(row.aperture->count);
   RowReport& report = reports_[index];
   const double fitted = outcome.fitted;
@@ -253,7 +255,8 @@ void Fit::estimate(Index index, bool settled, Round kind, Worker& worker, Pulse&
     Values* to = lines[k] + place(index);
     for (Index g = 0; g < packs; ++g, to += step) {
       const Values tones{fit[g].re, fit[g].im * imaginary}, left = (y[g] - tones) * mask[g];
-      *to = (mean + tones + left * gain) * scale, energy = energy + left.norm();
+      *to = (only ? (only[0] ? left : left + mean) : mean + tones + left * gain) * scale,
+      energy = energy + left.norm();
     }
   }
   report.level = energy.sum();
@@ -413,6 +416,7 @@ std::vector<RowReport> Fit::finish(const Outputs& outputs) {
     if (!gated) to_samples(values);
     for (Index s = 0; s < samples && !direct_; ++s) values[s] = values[s] + fit_[line][s];
     frame.write(g, k, values);
+    if (!filled.values) return;
     if (holes_) filled.write(g, k, fit_[line]);
     for (Index lane = 0; lane < std::min(kWidth, chirps - g * kWidth); ++lane) {
       const Index at = ((g * kWidth + lane) * antennas + k) * samples * bytes;

@@ -78,7 +78,7 @@ void Wiener::factorise(Index rows, Pulse& pulse) {
 // The trace of the hat matrix: the sum of 1 - ridge x the diagonal of the inverse.
 double Wiener::fitted(Pulse& pulse) {
   const Index size = Index(points_.size());
-  double total = double(size);
+  double total = 0;
   column_.resize(size);
   Exact* inverse = column_.data();
   // A pack of the factor's inverse columns at a time, one in each lane.
@@ -95,7 +95,8 @@ double Wiener::fitted(Pulse& pulse) {
       for (Index i = j + 1; i < size; ++i)
         inverse[i] = less_conj_product(inverse[i], Exact::all(entry(column, i)), known);
     }
-    for (Index lane = 0; lane < count; ++lane) total -= ridge_[first + lane] * norm[lane];
+    for (Index lane = 0; lane < count; ++lane)
+      total += counts(first + lane) * (1 - ridge_[first + lane] * norm[lane]);
   }
   return total;
 }
@@ -159,7 +160,8 @@ void Wiener::synthesise(const Row& row, Index start, Pulse& pulse) {
   for (Index k = 0; k < row.antennas; ++k) {
     pulse.beat(size * row.grid.chirps);
     const double scale = -1.0 / double(row.aperture->count);
-    for (Index j = 0; j < size; ++j) heights[j] = entry(&matrix_[j * stride_], start + k) * scale;
+    for (Index j = 0; j < size; ++j)
+      heights[j] = entry(&matrix_[j * stride_], start + k) * (scale * counts(j));
     in_batches(groups, [&](auto count, Index g) {
       Values sum[count];
       fft::unroll<count>([&](auto i) { sum[i] = Values::all(0); });
@@ -173,14 +175,17 @@ void Wiener::synthesise(const Row& row, Index start, Pulse& pulse) {
   }
 }
 
-Wiener::Outcome Wiener::operator()(const Row& row, const Lanes* prior, float cut, bool outcome,
-                                   Pulse& pulse) {
+Wiener::Outcome Wiener::operator()(const Row& row, const Lanes* prior, float cut, const bool* only,
+                                   bool outcome, Pulse& pulse) {
+  only_ = only;
   choose(row, prior, cut);
   const Index size = Index(points_.size());
   const double count = double(std::max<Index>(row.aperture->count, 1));
-  if (size == 1 || count < 2) {
+  Index wanted = 0;
+  for (Index j = 0; j < size; ++j) wanted += counts(j);
+  if (size == 1 || count < 2 || !wanted) {
     zero(fit_, row.antennas * row.grid.groups);
-    return {1, 1 / count};
+    return {double(counts(0)), 1 / count};
   }
   const Index start = packs_for<double>(size) * kExactWidth, rows = start + row.antennas + outcome;
   stride_ = packs_for<double>(start + row.antennas + 1);

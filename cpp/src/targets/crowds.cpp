@@ -27,11 +27,10 @@ struct Hill {
 
 class Picture {
  public:
-  Picture(const Field& field, bool blanked) : field_(field), blanked_(blanked) {}
+  explicit Picture(const Field& field) : field_(field) {}
 
   double at(Index row, Index column) const {
     column = wrapped(column, field_.chirps);
-    if (blanked_ && (column < 2 || column == field_.chirps - 1)) return 0;
     return field_.power[wrapped(row, field_.bins) * field_.chirps + column];
   }
 
@@ -75,7 +74,6 @@ class Picture {
 
  private:
   const Field& field_;
-  bool blanked_;
 };
 
 // Gives each hill the one whose target it is part of.
@@ -145,9 +143,8 @@ Target merge(const Field& field, const Hill& hill, const std::vector<const Targe
 
 }  // namespace
 
-void add_summits(const Field& field, std::vector<Member> members, bool beside_statics,
-                 std::vector<Target>& found) {
-  const Picture picture(field, beside_statics);
+void add_summits(const Field& field, std::vector<Member> members, std::vector<Target>& found) {
+  const Picture picture(field);
   std::stable_sort(members.begin(), members.end(),
                    [](auto& a, auto& b) { return a.tone->ratio > b.tone->ratio; });
   std::map<Index, std::vector<const Member*>> by_summit;

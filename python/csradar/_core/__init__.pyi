@@ -105,11 +105,7 @@ def locate(
     gated: bool,
     by_range: bool,
     noise_var: float | None,
-    modes: _Array,
-    strengths: _Array,
-    clutter_dof: float,
-    fill: _Array | None,
-    draw_mean: bool,
+    spent: _Array,
     pfa: _Array,
     admit: _Array,
     strictest: float,
@@ -127,13 +123,24 @@ def restore(
     whole: bool,
     over_median: _Array,
     weights: _Array | None,
+    removed: _Array | None,
     threads: int,
 ) -> dict[str, Any]: ...
 def restore_grid(chirps: int, samples: int, gated: bool, real: bool) -> tuple[int, int]: ...
+def dense_layer(
+    picture: Any, with_clutter: bool, active: float, least: float
+) -> tuple[_Array, _Array, _Array, _Array]: ...
+
+# Gives the records, which are spread, and which `points` have one within `reach`.
+def dense_records(
+    picture: Any,
+    clutter: _Array,
+    where: _Array,
+    tops: _Array,
+    pfa: _Array,
+    unit: float,
+    p_values: _Array,
+    points: _Array,
+    reach: float,
+) -> tuple[dict[str, Any], _Array, _Array]: ...
 def targets_of(fit: Fit) -> _Listed: ...
-def targets_and_statics(fit: Fit, valid: _Array, pfa: _Array) -> tuple[_Listed, _Array]: ...
-def many_statics(frame: _Array, valid: _Array, *, unit: float, gated: bool) -> bool: ...
-def surroundings(fit: Fit) -> _Array: ...
-def patches(
-    frame: _Array, valid: _Array, *, unit: float, gated: bool, notch: bool
-) -> tuple[_Array, _Array | None]: ...

@@ -35,6 +35,7 @@ _BEARINGS = {
     "ambiguous": "ambiguous",
 }
 _UNFOLDED = {n: n for n in ("folds", "velocity_ambiguous")}
+_LAST = {n: n for n in ("power_db", "cluster")}
 
 # On the terminal: a field's heading and format, and the word for each flag with its meaning.
 _TABLE = {
@@ -134,6 +135,7 @@ class Report:
         first = {f: name for f, name in _FIRST.items() if radar or f not in ("range", "velocity")}
         later = _LATER | (_BEARINGS if radar and radar.antennas else {})
         later |= _UNFOLDED if args.unfold else {}
+        later |= _LAST
         self._names = first | later
         self._add_row = args.csv and stack.enter_context(
             output.csv_rows(args.csv, ["frame", *first.values()], [*later.values()])
@@ -146,6 +148,7 @@ class Report:
         self._left_out: Counter[str] = Counter()
         self._history: dict[int, Any] = {}
         self._last: Any = None
+        self._clutter: list[tuple[int, int, int, int]] = []  # each frame's span, in bins
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -194,6 +197,10 @@ class Report:
             entry = {"left_out": left_out, "unreliable_range_bins": doubtful, "targets": records}
             with self._writing():
                 self._add_frame({"frame": index, **entry})
+        across, along = (np.flatnonzero(result.clutter.any(axis=axis)) for axis in (1, 0))
+        if len(across):
+            along -= result.clutter.shape[1] // 2
+            self._clutter.append((across[0], across[-1], along[0], along[-1]))
         if self._plot:
             self._history[index], self._last = brief(targets), result
         self._left_out.update(left_out)
@@ -236,6 +243,12 @@ class Report:
                 "? marks a target in a range bin where pfa may not hold, or in other doubt."
             )
         lines += [f"{word}: {why}." for field, (word, why) in self._marks.items() if totals[field]]
+        if self._clutter:
+            low, high = np.min(self._clutter, axis=0), np.max(self._clutter, axis=0)
+            lines.append(
+                f"Clutter in {counted(len(self._clutter), 'frame')}, within range bins {low[0]} to "
+                f"{high[1]} and Doppler bins {low[2]} to {high[3]}: a target must stand out of it."
+            )
         if self._left_out:
             shares = shares_left_out(self._left_out, totals["samples"])
             lines.append(f"Samples left out: {shares}.")

@@ -1,7 +1,6 @@
 """The core's search for tones between cells, which `locate` and `range_doppler` share."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from csradar.statistics.allocation import EXPONENT
 # top off the noise.
 _ADMIT, _NEUTRAL = 1e-5, 1e-3
 _MOST_ADMITTED = 0.02
+_NOISE_TONES = 4  # in a large frame, at most: each costs a pass, and memory as long as an axis
 
 
 MAX_SAMPLES = 2**24  # of all antennas, missing ones included
@@ -23,19 +23,6 @@ MAX_LENGTH = 2**21  # of an axis: the scan of a lone row takes 1.7 kB a cell
 
 # A frame of fewer samples is done before a second thread has started.
 _WORTH_THREADS = 2**13
-
-
-@dataclass(frozen=True)
-class Modes:
-    """The clutter along slow time: orthonormal rows over the chirps in use, and their powers.
-
-    An infinite power comes first, for the mean chirp. `dof` samples lie behind the spectrum.
-    """
-
-    vectors: Array
-    strengths: Array
-    dof: float = math.inf
-    fill: Array | None = None  # (chirps in use, chirps): how the picture fills in the clutter
 
 
 def unit_of(name: str, cube: Array, peak: float) -> float:
@@ -57,17 +44,18 @@ def fit_tones(
     threads: int,
     by_range: bool = True,
     noise_var: float | None = None,
-    modes: Modes | None = None,
-    draw_mean: bool = True,
+    spent: Array | None = None,
 ) -> Fit:
-    """Search `cube` (chirps, antennas, samples). Gates must all have the same pulses."""
+    """Search `cube` (chirps, antennas, samples). Gates must all have the same pulses.
+
+    `spent` is the share of each range bin's samples that an earlier fit has taken.
+    """
     chirps, _, samples = cube.shape
-    admit = np.array(_ADMIT)
+    strictest = min(_ADMIT, _NOISE_TONES / (chirps * samples))
+    admit = np.array(strictest)
     if prior is not None:
         odds = prior / (_NEUTRAL * np.maximum(1 - prior, _NEUTRAL))
-        admit = np.clip(_ADMIT * odds**EXPONENT, _ADMIT, _MOST_ADMITTED)
-    if modes is None:
-        modes = Modes(np.empty((0, np.count_nonzero(valid.any(axis=1)))), np.empty(0))
+        admit = np.clip(strictest * odds**EXPONENT, strictest, _MOST_ADMITTED)
     found = _core.locate(
         cube,
         valid,
@@ -75,14 +63,10 @@ def fit_tones(
         gated=gated,
         by_range=by_range,
         noise_var=noise_var,
-        modes=modes.vectors,
-        strengths=modes.strengths,
-        clutter_dof=modes.dof,
-        fill=modes.fill,
-        draw_mean=draw_mean,
+        spent=np.empty(0) if spent is None else spent,
         pfa=pfa,
         admit=admit,
-        strictest=_ADMIT,
+        strictest=strictest,
         threads=threads if cube.size >= _WORTH_THREADS else 1,
     )
     tones = Tones(**found.pop("tones"))

@@ -12,7 +12,7 @@ from csradar.radar.frames import checked_frame
 from csradar.radar.parameters import RadarParameters, checked
 from csradar.radar.restoration.screening import screen
 from csradar.radar.result import RangeDopplerMap, assemble
-from csradar.radar.search import Options, search
+from csradar.radar.targets.search import Options, search
 from csradar.statistics.allocation import ALLOCATIONS, allocate
 
 # The most that allocation gives one cell. Nearer to 1, a track's own gate would confirm it.
@@ -39,8 +39,8 @@ def range_doppler(
 ) -> RangeDopplerMap:
     """Find the targets in a frame of which chirps or samples may be missing.
 
-    It takes the place of a 2-D FFT and CFAR. It runs `locate` on both axes and all antennas, with
-    a noise level that may change with range.
+    It takes the place of a 2-D FFT and CFAR. Dense returns are listed by their peaks, and lone
+    points are found as by `locate`, against noise that may change with range.
 
     Parameters
     ----------
@@ -167,7 +167,7 @@ class RangeDopplerDetector:
         likely = self._prior(prior, shape)
         pfa = self._rates(likely, shape, carried_only=prior is None)
 
-        screened = screen(cube, isinstance(valid, str), likely, self._threads)
+        screened = screen(cube, isinstance(valid, str), likely, self._threads, whole=True)
         cube = screened.frame
         options = Options(
             np.fft.ifftshift(pfa, axes=1) if pfa.ndim else pfa,
@@ -176,7 +176,7 @@ class RangeDopplerDetector:
             self._clutter,
             self._threads,
         )
-        scene = search(cube, options)
+        scene = search(cube, options, screened.fitted)
         scene.doubts.update(screened.doubts)
 
         result = assemble(cube, scene, pfa, self._radar, self._limits, self._unfold)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from csradar import _checks
 from csradar._results import Array
-from csradar._tones import Tones
 from csradar.detectors.tones import MAX_LENGTH, MAX_SAMPLES, unit_of
 from csradar.radar import mistakes, validity
 
@@ -50,24 +49,6 @@ class Frame:
         values = self.kept[:, 0] * (1 / self.unit)
         power[self.used] = (values * values.conj()).real
         return power
-
-    def gates(self, which: Array) -> "Frame":
-        """Some gates of a gated frame."""
-        cube, valid = (np.ascontiguousarray(a[..., which]) for a in (self.cube, self.valid))
-        used = np.asarray(valid.any(axis=1))
-        return replace(self, cube=cube, kept=cube[used], valid=valid, used=used)
-
-    def less(self, tones: Tones, antennas: int) -> "Frame":
-        """The first `antennas` of the frame without these tones, which must have no slopes."""
-        chirps, samples = self.valid.shape
-        slow = np.exp(2j * np.pi * np.outer(np.arange(chirps) / chirps, tones.doppler))
-        at, time = tones.range[:, None], np.arange(samples)
-        fast = at == time if self.gated else np.exp(2j * np.pi * at * time / samples)
-        heights = slow[:, None] * tones.amplitudes.T[:antennas]
-        cube = self.cube[:, :antennas].copy()
-        echoes = (heights.reshape(-1, len(tones)) @ fast).reshape(cube.shape)
-        cube -= 2 * echoes.real if self.real else echoes
-        return replace(self, cube=cube, kept=_kept(cube, self.valid)[0])
 
     def without(self, causes: dict[str, Array]) -> "Frame":
         """The frame with more samples left out, each under the first cause that names it."""

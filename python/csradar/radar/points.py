@@ -8,7 +8,7 @@ from csradar._results import Array
 from csradar.radar import bearings, folds
 from csradar.radar.frames import Frame
 from csradar.radar.parameters import RadarParameters
-from csradar.radar.scene import Scene
+from csradar.radar.targets.scene import Scene
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,11 @@ from csradar.radar.frames import Frame
 from csradar.radar.parameters import RadarParameters
 from csradar.radar.pictures import Picture
 from csradar.radar.points import Points, points
-from csradar.radar.scene import Scene
+from csradar.radar.targets.scene import Scene
 
 _LOWEST_SNR = 1e-3  # a target in a null of the picture still has a finite snr_db
 _DEVIATIONS, _BIAS = 3, 0.05  # how far under zero range a target may be fitted: errors, and bins
+_HANN_POWER = 3 / 8
 _IN_GATE = 0.49  # under half a gate, so that a range rounds to its own
 
 
@@ -36,7 +37,10 @@ class RangeDopplerMap(Result):
         deviations `range_bin_std` and `doppler_bin_std`, and `spread` for a return that is wide
         in Doppler. With `radar`, also `range` in m and `velocity` in m/s. What looks like the
         `adc_offset`, or like the I/Q `mirror` image of a stronger target, is marked so, is not
-        `reliable`, and comes last.
+        `reliable`, and comes last. Nor is a likely range sidelobe of a stronger target.
+        `power_db` is the mean of ``abs(amplitudes) ** 2`` in dB of the
+        samples' own unit. Each peak of an extended target is a record, and records that touch in
+        the picture share their `cluster`, which counts from 0.
 
         With the radar's `antennas`: `azimuth` and `elevation` in radians, `x`, `y` and `z` in m,
         a `_std` for each, and `ambiguous` where another bearing fits about as well. Targets that
@@ -54,9 +58,11 @@ class RangeDopplerMap(Result):
         The probability that an empty cell would hold a peak as high; 1 where there is no peak.
     power : ndarray
         The debiased frame's Hann-tapered, orthonormal 2-D FFT, squared and averaged over the
-        antennas. It is for the eye: the test uses no taper.
+        antennas. Dense returns are listed from it; lone points are tested with no taper.
     variance : ndarray
         The mean of `power` on an empty cell.
+    clutter : ndarray of bool
+        The cells that hold clutter, where a target must stand out of it.
     pfa : ndarray
         Each cell's own false-alarm probability.
     reliable : ndarray of bool, shape (range bins,)
@@ -85,6 +91,7 @@ class RangeDopplerMap(Result):
     velocities: Array = field(repr=False)
     radar: RadarParameters | None = field(repr=False)
     amplitudes: Array = field(repr=False)
+    clutter: Array = field(repr=False)
     _kept: Array = field(repr=False)  # the chirps in use, tapered if they are transformed
     _transformed: bool = field(repr=False)
     _gated: bool = field(repr=False)
@@ -110,6 +117,7 @@ class RangeDopplerMap(Result):
             unknown = np.full((len(state["targets"]), old.values.shape[1]), np.nan, complex)
             state |= {"amplitudes": unknown, "_kept": old.values * scale}
             state |= {"_transformed": True, "_gated": old.sampling == "gated"}
+        state.setdefault("clutter", np.zeros(state["detected"].shape, bool))  # before version 0.3
         self.__dict__.update(state)
 
     def plot(self, axes: Any = None) -> Any:
@@ -138,7 +146,10 @@ def assemble(
 ) -> RangeDopplerMap:
     """The last stage: centre the maps, and list the targets in bins and in units."""
     (bins, chirps), samples = scene.power.shape, frame.valid.shape[1]
-    tones, reliable = scene.targets, ~np.logical_or.reduce([*scene.doubts.values()])
+    tones, reliable = (
+        scene.targets,
+        ~np.logical_or.reduce([np.zeros(bins, bool), *scene.doubts.values()]),
+    )
     row = tones.cell // chirps
     floor = np.sort(scene.variance[row], axis=1)[:, chirps // 2]
     at, at_std = _ranges(frame, scene.power, tones)
@@ -168,12 +179,13 @@ def assemble(
         & (not frame.real),
     }
     artefact = columns["adc_offset"] | columns["mirror"]
-    columns["reliable"] &= ~artefact
+    columns["reliable"] &= ~artefact & ~artefacts.range_sidelobes(tones, snr, chirps, frame.gated)
     found = points(frame, scene, radar, unfold, artefact)
     columns = {name: values[found.tone] for name, values in columns.items()}
     at, row, artefact = at[found.tone], row[found.tone], artefact[found.tone]
     if radar is not None:
         _add_points(columns, found, metres, rate * chirps if unfold else None)
+    columns["power_db"] = _power_db(frame, scene.power[row], found.amplitudes)
     order = np.lexsort((-columns["snr_db"], artefact))
     if limits is not None:
         in_metres = radar is not None and np.isfinite(ranges[0])
@@ -181,15 +193,18 @@ def assemble(
         order = order[(limits[0] <= places[order]) & (places[order] <= limits[1])]
         outside = (axis < limits[0]) | (axis > limits[1])
         outside[row[order]] = False
-        if outside.all():
+        half = (axis[-1] - axis[0]) / max(2 * bins - 2, 1)
+        if outside.all() and (limits[1] < axis[0] - half or limits[0] > axis[-1] + half):
             raise ValueError(
                 f"range_limits is {limits}, but the map spans {axis[0]:g} to {axis[-1]:g}: "
                 f"pass limits within it, in {'m' if in_metres else 'range bins'}"
             )
         scene.p_values[outside] = 1
+    columns = {name: values[order] for name, values in columns.items()}
+    columns["cluster"] = _clusters(scene.regions.ravel()[tones.cell], found.tone[order])
     targets = np.empty(len(order), [(name, values.dtype) for name, values in columns.items()])
     for name, values in columns.items():
-        targets[name] = values[order]
+        targets[name] = values
     maps = scene.p_values, scene.power, scene.variance
     p_values, power, variance = map(_centred, maps)
     return RangeDopplerMap(
@@ -206,10 +221,27 @@ def assemble(
         velocities=velocities,
         radar=radar,
         amplitudes=found.amplitudes[order],
+        clutter=_centred(scene.clutter),
         _kept=frame.kept,
         _transformed=False,
         _gated=frame.gated,
     )
+
+
+def _power_db(frame: Frame, rows: Array, amplitudes: Array) -> Array:
+    """A return that keeps no phase has all the power of its row of the picture."""
+    gain = _HANN_POWER * (1 if frame.gated else frame.valid.shape[1] / 4)
+    power = np.mean(np.abs(amplitudes[:, frame.alive]) ** 2, axis=1)
+    power = np.where(np.isnan(power), rows.mean(axis=1) / gain, power)
+    return np.asarray(10 * np.log10(np.maximum(power, np.finfo(float).tiny)))
+
+
+def _clusters(regions: Array, tone: Array) -> Array:
+    """Number the records' regions in the order that they come. A tone in no region is its own."""
+    _, first, which = np.unique(
+        np.where(regions[tone] > 0, regions[tone], -1 - tone), True, return_inverse=True
+    )
+    return np.argsort(np.argsort(first))[which]
 
 
 def _centred(values: Array) -> Array:

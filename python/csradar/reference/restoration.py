@@ -70,14 +70,18 @@ def weights_of(prior: Array | None, shape: tuple[int, ...]) -> Array | None:
     """The factor on each cell's power in the search, (samples, chirps) in FFT order."""
     if prior is None:
         return None
-    chirps, antennas, samples = shape
+    _, antennas, samples = shape
     odds = prior / (NEUTRAL * np.maximum(1 - prior, NEUTRAL))
     chances = np.geomspace(CHANCE, LIKELIEST, 16)
     levels = special.gammainccinv(antennas, chances)
     weights = np.interp(np.log(np.maximum(odds, 1) * CHANCE), np.log(chances), levels[0] / levels)
-    weights = np.fft.ifftshift(weights, axes=1)
-    mirrored = np.minimum(samples - np.arange(len(weights), samples), len(weights) - 1)
-    return np.concatenate([weights, weights[mirrored][:, -np.arange(chirps)]])
+    return both_halves(np.fft.ifftshift(weights, axes=1), samples)
+
+
+def both_halves(cells: Array, samples: int) -> Array:
+    """A map in FFT order with a row for each sample: that of a real frame gets its mirror image."""
+    mirrored = np.minimum(samples - np.arange(len(cells), samples), len(cells) - 1)
+    return np.concatenate([cells, cells[mirrored][:, -np.arange(cells.shape[1])]])
 
 
 def resampled(weights: Array, count: int) -> Array:

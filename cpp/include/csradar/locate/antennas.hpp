@@ -3,6 +3,7 @@
 #pragma once
 
 #include "csradar/locate/background.hpp"
+#include "csradar/parallel.hpp"
 
 namespace csradar::locate {
 
@@ -17,7 +18,7 @@ struct Sharing {
 double channels_of(Eigen::Ref<const MatrixXcd> covariance, double samples);
 
 Sharing measure_sharing(const Aperture& aperture, const Scan& scan, const Background& background,
-                        Index antennas);
+                        Index antennas, Pulse& pulse);
 
 // How the antennas are to be combined for their noise to be white.
 struct Whitening {

@@ -43,7 +43,7 @@ struct Aperture {
   Reals<double> pair_times, pair_sizes;
   // For its atoms, which one thread makes.
   mutable Spares<ComplexWide> spares;
-  mutable uint32_t filterings = 0;
+  mutable uint32_t atoms = 0;  // that have been made
 
   // `valid` is chirps x samples, or null for all.
   Aperture(const bool* valid, Index chirps, Index samples, Sampling sampling);

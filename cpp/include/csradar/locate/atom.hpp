@@ -1,7 +1,7 @@
 // The samples of a tone of unit amplitude, as a factor along each axis.
 #pragma once
 
-#include "csradar/locate/clutter.hpp"
+#include "csradar/locate/aperture.hpp"
 
 namespace csradar::locate {
 
@@ -36,21 +36,17 @@ class Atom {
   // From there to the second sample of each pair, without the walk.
   const ComplexWide* fast() const { return slow() + packs_; }
 
-  // Makes the first `factors` slow factors under the clutter filter, and under its square root.
-  void filter(const Aperture& aperture, const Clutter& clutter, double ratio, int factors);
-  double ratio() const { return ratio_; }
-  // Tells the filtered atoms of an aperture apart.
-  uint32_t version() const { return version_; }
+  // Makes the first `factors` slow factors: `slow` times 1, slow time and its square.
+  void prepare(const Aperture& aperture, int factors);
   const ComplexWide* whole(int factor) const { return slow() + wholes_ + factor * packs_; }
-  const ComplexWide* half(int factor) const { return whole(factor) + halves_; }
+
+  const uint32_t number;  // tells the atoms of an aperture apart
 
  private:
-  Index packs_, wholes_ = 0, halves_ = 0;
+  Index packs_, wholes_ = 0;
   Spares<ComplexWide>& spares_;
   Buffer<ComplexWide> values_;
-  double ratio_ = 0;
   int factors_ = 0;
-  uint32_t version_ = 0;
 };
 
 // exp(2 pi i (range + walk s) t) for one pack of slots, at the time t of each pair in turn.

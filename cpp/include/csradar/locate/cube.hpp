@@ -10,8 +10,7 @@ namespace csradar::locate {
 template <class T>
 struct Cube {
   const T* values;
-  Index antennas;  // that are in use: the first of `stored`
-  Index stored, samples;
+  Index antennas, samples;
   bool real;
   T shrink;  // every value is multiplied by it
 
@@ -24,7 +23,7 @@ struct Cube {
     const T* rows[W];
     P scale = P::all(0);
     for (Index lane = 0; lane < W; ++lane) {
-      rows[lane] = values + (chirps[std::min(lane, count - 1)] * stored + antenna) * length;
+      rows[lane] = values + (chirps[std::min(lane, count - 1)] * antennas + antenna) * length;
       if (lane < count) scale[lane] = shrink;
     }
     const auto put = [&](Index at, P part) {

@@ -6,6 +6,7 @@
 
 #include "csradar/locate/background.hpp"
 #include "csradar/locate/coupling.hpp"
+#include "csradar/locate/step.hpp"
 #include "csradar/parallel.hpp"
 
 namespace csradar::locate {
@@ -14,11 +15,10 @@ class Fit {
  public:
   using Group = std::vector<Tone*>;
 
-  Fit(const Aperture& aperture, const Clutter& clutter, const Coupling& coupling,
-      const Background& background, Residual& residual, Pulse& pulse);
+  Fit(const Aperture& aperture, const Coupling& coupling, const Background& background,
+      Residual& residual, Pulse& pulse);
 
   std::vector<Tone> tones;
-  MatrixXcd mean;  // the mean chirp less the tones, where it is taken out
   // The paths whose surroundings have changed by more than the noise, since this was cleared.
   std::vector<Path> moved;
   std::vector<std::pair<Path, double>> changes;  // all changes and their energies, likewise
@@ -26,7 +26,7 @@ class Fit {
 
   Step plan(const Group& group) {
     pulse_.beat(Index(group.size()) * Index(aperture_.count) * residual_.antennas());
-    return Step(background_.setting(group[0]->path), gram_, ahead_, group);
+    return Step(aperture_, noise(group[0]->path), gram_, ahead_, group);
   }
 
   // Whether it pays to `expect` tones, of which the first is on this path.
@@ -57,10 +57,8 @@ class Fit {
   // Puts a tone on a path without slopes.
   void straighten(Tone& tone, const Path& path, Tone::Slopes slopes);
 
-  void remove_mean() {
-    ahead_.forget();
-    if (clutter_.notch()) residual_.move_mean(mean);
-  }
+  // Tells that the residual has changed by other means.
+  void forget_expected() { ahead_.forget(); }
 
   static void unsettle(Tone& tone) {
     tone.pending = kDue;
@@ -95,7 +93,7 @@ class Fit {
   static constexpr double kLooser =
       10;  // times the slack: a crowd may show as much as the next peaks
 
-  double noise(const Path& path) const { return background_.setting(path).noise; }
+  double noise(const Path& path) const { return background_.floor(path); }
   bool settled(const Tone& tone) const {
     const double level = noise(tone.path);
     if (tone.pinned)
@@ -112,7 +110,6 @@ class Fit {
   void disturb(const Path& path, double energy);
 
   const Aperture& aperture_;
-  const Clutter& clutter_;
   const Coupling& coupling_;
   const Background& background_;
   Residual& residual_;

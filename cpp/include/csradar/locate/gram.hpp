@@ -1,4 +1,4 @@
-// Inner products between filtered atoms and their derivatives, exact for any mask.
+// Inner products between atoms and their derivatives, exact for any mask.
 #pragma once
 
 #include <unordered_map>
@@ -27,7 +27,7 @@ class Gram {
   void fill(Block& block, const Atom& a, int rows, const Atom& b, int columns);
 
   // What projecting on all of a's slopes gives for the samples of b.
-  void fill_unfiltered(Block& block, const Atom& a, const Atom& b) {
+  void fill_plain(Block& block, const Atom& a, const Atom& b) {
     products(block, {a, a.whole(0), kSlopes}, {b, b.slow(), kDoppler});
   }
 

@@ -1,4 +1,4 @@
-// A level of noise or clutter in each row of the search, pooled over the rows that agree on it.
+// A level of noise in each row of the search, pooled over the rows that agree on it.
 #pragma once
 
 #include <cstring>

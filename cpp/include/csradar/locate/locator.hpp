@@ -1,7 +1,6 @@
 // One frame from the user's samples to its records and maps.
 #pragma once
 
-#include "csradar/locate/clutter.hpp"
 #include "csradar/locate/cube.hpp"
 #include "csradar/locate/grid.hpp"
 #include "csradar/locate/terms.hpp"
@@ -13,12 +12,9 @@ namespace csradar::locate {
 
 struct Request {
   NoiseModel noise;  // in the frame's units
-  Clutter clutter;
-  MatrixXcd fill;  // chirps x slots: the picture's whole residual from its valid part; or empty
   PerCell pfa, admit;
   double strictest;
   double unit;  // near the largest sample, so that powers stay within single precision
-  bool draw_mean;
 };
 
 // Each is range bins x chirps, in FFT order.
@@ -32,9 +28,9 @@ struct Findings {
   Grid grid;
   Eigen::ArrayXXf residual;  // power over the floor, rows x columns
   std::vector<Level> noise;
-  std::vector<double> clutter, channels;
+  std::vector<double> channels;
   std::vector<uint8_t> crowded;
-  MatrixXcd mean, colour;
+  MatrixXcd colour;
   double alias, variance;
   bool full, converged;
 };

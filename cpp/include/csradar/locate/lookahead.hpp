@@ -18,7 +18,7 @@ class Lookahead {
 
   bool knows(const Path& path) const { return find(path) != kept_.end(); }
 
-  // The atoms must be filtered with all their factors.
+  // The atoms must be prepared with all their factors.
   void prepare(const std::vector<std::shared_ptr<Atom>>& atoms);
 
   // As Residual's. The sums of a prepared atom are handed out once.

@@ -16,15 +16,12 @@ struct Taper {
 };
 
 // What the search has fitted, with the frame's own antennas.
-struct Model {
-  std::vector<const Tone*> tones;
-  MatrixXcd mean;  // samples x antennas
-};
+using Model = std::vector<const Tone*>;
 
 // Writes `scale` times the power, averaged over the antennas, to `power`: range bins x chirps, in
-// FFT order. `fill` is chirps x slots, and makes the whole residual of its valid chirps; or empty.
+// FFT order.
 template <class T>
-void draw(const Aperture& aperture, const Samples<T>& residual, const MatrixXcd& fill,
-          const Model& model, const Taper& taper, Team& team, double scale, double* power);
+void draw(const Aperture& aperture, const Samples<T>& residual, const Model& model,
+          const Taper& taper, Team& team, double scale, double* power);
 
 }  // namespace csradar::locate

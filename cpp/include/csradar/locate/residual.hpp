@@ -5,7 +5,7 @@
 
 namespace csradar::locate {
 
-// A filtered atom, alone or with all its derivatives.
+// A prepared atom, alone or with all its derivatives.
 struct Probe {
   const Atom* atom;
   bool slopes;
@@ -22,8 +22,6 @@ class Residual {
   // samples, since passes cost more than arithmetic.
   virtual void subtract(const Atom& atom, const VectorXcd& x, double scale) = 0;
   virtual void finish_subtracting() = 0;
-  // Takes out each sample's mean over the chirps, and adds it to `mean`, samples x antennas.
-  virtual void move_mean(MatrixXcd& mean) = 0;
   // Replaces the antennas by these combinations of them; the matrix is lower triangular.
   virtual void mix(const MatrixXcd& lower) = 0;
   // One pack for each sample, with the slots from kLanes<float> * block on in its lanes. It knows

@@ -19,7 +19,6 @@ class Samples final : public Residual {
   MatrixXcd project(const std::vector<Probe>& probes) override;
   void subtract(const Atom& atom, const VectorXcd& x, double scale) override;
   void finish_subtracting() override;
-  void move_mean(MatrixXcd& mean) override;
   void mix(const MatrixXcd& lower) override;
   void read(Index antenna, Index block, ComplexPack<float>* out) const override;
 
@@ -43,8 +42,6 @@ class Samples final : public Residual {
   Folding<T> folding_;
   std::unique_ptr<C[]> data_;  // antennas x blocks x length
   Signal<T> mask_;             // folded, where there are holes
-  Signal<T> present_;          // ones in the lanes that are in use
-  std::vector<T> shares_;      // one over the chirps that have each sample
   Echoes<T> waiting_;
   Probes<T> probes_;
   std::vector<Signal<T>> work_;  // for each member of the team

@@ -1,11 +1,10 @@
 // The residual's matched filter on a grid of two points a bin, in single precision: transform fast
-// time, filter each row along slow time, and transform that.
+// time, and then each row along slow time.
 #pragma once
 
 #include <memory>
 
 #include "csradar/fft/columns.hpp"
-#include "csradar/locate/clutter.hpp"
 #include "csradar/locate/grid.hpp"
 #include "csradar/locate/residual.hpp"
 #include "csradar/team.hpp"
@@ -38,37 +37,25 @@ class Scan {
   using C = ComplexPack<float>;
 
  public:
-  // A tone closer to the notch than this share of its energy has no amplitude to speak of.
-  static constexpr float kInNotch = 0.1f;
-
-  Scan(const Aperture& aperture, const Clutter& clutter, Index antennas, Team& team);
+  Scan(const Aperture& aperture, Index antennas, Team& team);
 
   // Energies are in units that make the noise's that of one sample, on each antenna and for each
   // degree of freedom.
   double energy(Index row) const { return get(energy_, row) * unit(); }
-  double in_mode(Index row, Index j) const {
-    return in_modes_[row / W * clutter_.size() + j][row % W] * unit();
-  }
   Team& team() const { return team_; }
-  bool in_notch(Index column) const { return clutter_.notch() && off_notch_[column] < kInNotch; }
 
   // Measures every row, and keeps those that are `wanted` for the steps below.
   void transform_range(Residual& residual, const std::vector<uint8_t>& wanted);
 
-  // `ratios` is each row's clutter over its noise.
-  void filter(const std::vector<double>& ratios);
-
   // Only the rows that are `wanted`, and those in the same packs, are brought up to date.
   void transform_doppler(const std::vector<uint8_t>& wanted);
 
-  // The share of the clutter in the variance at one point.
-  double clutter_share(Index row, Index column) const;
-
-  // The lower triangle of the filtered antennas' covariance in each row: visit(row, k, l, value).
-  // Calls for different rows may come from different threads.
+  // The lower triangle of the antennas' covariance in the rows from `first`, which starts a pack,
+  // to `end`: visit(row, k, l, value). Calls for different rows may come from different threads.
   template <class Visit>
-  void covariances(const Visit& visit) const {
-    team_.for_each(blocks_, [&](Index block, Index) {
+  void covariances(Index first, Index end, const Visit& visit) const {
+    team_.for_each(packs_for<float>(end - first), [&](Index task, Index) {
+      const Index block = first / W + task;
       for (Index k = 0; k < antennas_; ++k)
         for (Index l = 0; l <= k; ++l) {
           const C *a = profile(block, k), *b = profile(block, l);
@@ -94,19 +81,11 @@ class Scan {
   double unit() const { return aperture_.row_dof / aperture_.count; }
   C* profile(Index block, Index k) const { return &profiles_[(block * antennas_ + k) * slots_]; }
 
-  // The share of a tone's energy in each mode, and outside all of them.
-  void measure_modes();
-
-  void measure_energy(Index block);
-
   std::vector<Index> blocks_of(const std::vector<uint8_t>& wanted) const;
-
-  void split(Index block);
 
   void transform_block(Index block, C* column, P* sum);
 
   const Aperture& aperture_;
-  const Clutter& clutter_;
   Team& team_;
   Index antennas_, slots_;
   fft::Padded<float> fast_, slow_;
@@ -114,16 +93,12 @@ class Scan {
 
  public:
   const Grid grid;
-  Map power;  // |a^H Q r|^2 / a^H Q a, summed over the antennas
+  Map power;  // |a^H r|^2 / a^H a, summed over the antennas
 
  private:
   Index blocks_;
   std::unique_ptr<C[]> profiles_;  // blocks of rows x antennas x slots
-  std::unique_ptr<C[]> parts_;     // the same in the modes
-  Matrix<float> modes_;
-  Eigen::MatrixXf overlap_;
-  Eigen::ArrayXf rest_, off_notch_, scales_;
-  Reals<float> passes_, energy_, in_modes_;
+  Reals<float> energy_;
   std::vector<Signal<float>> scratch_;
   std::vector<Reals<float>> sums_;
   Reals<float> parts_of_energy_;  // tasks x rows, a chirp in each lane

@@ -17,8 +17,8 @@ class Search {
 
   // `admit` is the chance that noise passes each cell's weight, and `strictest` that without a
   // prior. Rounding errors are `rounding` times the frame's energy.
-  Search(const Aperture& aperture, const Clutter& clutter, NoiseModel model, PerCell admit,
-         double strictest, double rounding, Residual& residual, Team& team, Pulse& pulse);
+  Search(const Aperture& aperture, NoiseModel model, PerCell admit, double strictest,
+         double rounding, Residual& residual, Team& team, Pulse& pulse);
 
   Coupling coupling;
   Scan scan;
@@ -69,15 +69,13 @@ class Search {
   // Scans the rows that have changed, or that hold a peak which is waiting its turn.
   void look();
 
-  // The levels of noise and clutter, from the rows alone. The `kept` ones can then be scanned.
+  // The levels of noise, from the rows alone. The `kept` ones can then be scanned.
   void measure(const std::vector<uint8_t>& kept);
 
   // Leaves the rows for later that are too quiet for this round, unless they are `needed`.
   void put_off(std::vector<uint8_t> needed);
 
   void take_note();
-
-  bool filters() const { return background.setting({}).clutter.spread(); }
 
   // The covariance of the antennas can be measured once no peak is this far over the noise, which
   // is kHarmless of the noise's energy.

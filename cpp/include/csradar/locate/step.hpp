@@ -5,20 +5,14 @@
 
 namespace csradar::locate {
 
-// What surrounds a group.
-struct Setting {
-  const Aperture& aperture;
-  const Clutter& clutter;
-  double noise, clutter_ratio;
-};
-
 // How much of a real tone is its own mirror image: 1 at zero range and Doppler, 0 a bin away.
 double self_mirror(const Aperture& aperture, const Path& path);
 
 class Step {
  public:
   // Plans the step, and brings each tone's gains and variances up to date.
-  Step(const Setting& setting, Gram& gram, Lookahead& residual, const std::vector<Tone*>& group);
+  Step(const Aperture& aperture, double noise, Gram& gram, Lookahead& residual,
+       const std::vector<Tone*>& group);
 
   // The energy that the step takes out of the residual by amplitudes, and by positions.
   double amplitude_gain = 0, position_gain = 0;
@@ -66,9 +60,6 @@ class Step {
 
   double longest(int slope) const;
 
-  // Without the mean chirp, a drifting static return is a tone ever slower and ever stronger.
-  bool sinks(const Tone& tone, int slope) const;
-
   void list_unknowns();
 
   // The Gram matrix and the residual's inner products: the tones first, then the unknowns.
@@ -85,7 +76,6 @@ class Step {
   // Stiffens one unknown after the other until none moves too far.
   void find_step(const VectorXd& gradient, MatrixXd covariance);
 
-  Setting setting_;
   const Aperture& aperture_;
   Gram& products_;
   Lookahead& residual_;

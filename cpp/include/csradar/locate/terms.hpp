@@ -10,6 +10,7 @@ namespace csradar::locate {
 struct NoiseModel {
   bool by_range = true;         // whether the level may change with range
   std::optional<double> power;  // of one sample, if it is known
+  std::vector<double> spent;    // the share of each range bin's samples that was fitted before
 };
 
 // A power over its variance, averaged over the antennas, and the law that it follows in noise.

@@ -24,6 +24,9 @@ struct Request {
   const double* over_median;  // for all antennas and then for one: see Pursuit::Limits
   Index longest;
   const float* weights;  // rows x points, or null
+  // The same, or null. With it, the frame that is written is the samples less the fit's tones at
+  // these points, and only those count as fitted. The mask must have no holes.
+  const bool* removed;
   Index threads;
 };
 

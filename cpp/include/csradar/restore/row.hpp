@@ -58,7 +58,9 @@ class Wiener {
   };
 
   // `prior` is each point's power over the noise, and those up to `cut` are left out.
-  Outcome operator()(const Row& row, const Lanes* prior, float cut, bool outcome, Pulse& pulse);
+  // With `only`, the estimate is the part at those points.
+  Outcome operator()(const Row& row, const Lanes* prior, float cut, const bool* only, bool outcome,
+                     Pulse& pulse);
 
   // The estimate on all chirps, without the mean.
   const Values* on(const Row& row, Index antenna) const { return &fit_[antenna * row.grid.groups]; }
@@ -71,6 +73,9 @@ class Wiener {
   void substitute_back(Index start, Index antennas);
   void synthesise(const Row& row, Index start, Pulse& pulse);
 
+  bool counts(Index j) const { return !only_ || only_[points_[j]]; }
+
+  const bool* only_ = nullptr;
   std::vector<Index> points_;
   std::vector<double> ridge_;
   std::vector<std::complex<float>> heights_;

@@ -14,9 +14,7 @@ struct Member {
   bool clear;  // of its surroundings
 };
 
-// Appends the targets that the crowds stand for. Static returns have hills of their own, so
-// `beside_statics` leaves their three Doppler bins out.
-void add_summits(const Field& field, std::vector<Member> members, bool beside_statics,
-                 std::vector<Target>& found);
+// Appends the targets that the crowds stand for.
+void add_summits(const Field& field, std::vector<Member> members, std::vector<Target>& found);
 
 }  // namespace csradar::targets

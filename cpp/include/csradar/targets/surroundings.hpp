@@ -21,8 +21,6 @@ class Surroundings {
   // Whether a tone is in its parent's phase noise, which falls as the distance squared.
   bool in_skirt(const Target& tone, const Target& parent, bool has_skirt) const;
 
-  const std::vector<float>& power() const { return power_; }
-
  private:
   template <class Visit>
   void for_points(const Target& tone, Index rows, Index columns, Visit visit);

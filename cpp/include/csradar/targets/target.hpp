@@ -38,9 +38,7 @@ inline double positive(double x, double length) {
   return x < length ? x : 0;
 }
 
-// The targets among the tones. `statics` were found in the mean chirp, if that was taken out, and
-// their fragments may be among the tones.
-std::vector<Target> targets_of(const Field& field, const std::vector<Target>& tones,
-                               const std::vector<Target>* statics);
+// The targets among the tones.
+std::vector<Target> targets_of(const Field& field, const std::vector<Target>& tones);
 
 }  // namespace csradar::targets

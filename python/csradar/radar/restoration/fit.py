@@ -36,6 +36,7 @@ class Fitted:
     causes: Array  # (chirps, samples): 0, or the number of one of `screening.CAUSES`
     misfit: Array  # (chirps, samples): the power that the fit leaves
     noise_var: Array
+    spent: Array  # the share of the valid chirps that the fit takes
     doubts: dict[str, Array]
     excess: float  # the energy in bursts, over that of all samples at the quiet level
     cover: float  # their share of the recorded samples
@@ -51,9 +52,15 @@ def fit(
     gated: bool,
     threads: int,
     weights: Array | None = None,
+    removed: Array | None = None,
     whole: bool = False,
+    channels: int | None = None,
 ) -> Fitted:
-    """`weights` are (samples, chirps) in FFT order. Without `whole`, only the mask is found."""
+    """`weights` are (samples, chirps) in FFT order. Without `whole`, only the mask is found.
+
+    `removed` marks cells in the same way. The result's `frame` is then the samples less the part of
+    the fit that lies there. `channels` counts the independent antennas, if not all are.
+    """
     cube, valid = np.ascontiguousarray(cube), np.ascontiguousarray(valid)
     chirps, antennas, samples = cube.shape
     parts, own = [], []
@@ -67,8 +74,9 @@ def fit(
                 gated=gated,
                 task=task,
                 whole=whole,
-                over_median=_over_median(antennas, min(chirps, _PIECE)),
-                weights=None if weights is None else _on_grid(weights, piece, gated),
+                over_median=_over_median(channels or antennas, min(chirps, _PIECE)),
+                weights=None if weights is None else _on_grid(weights.astype("f4"), piece, gated),
+                removed=None if removed is None else _on_grid(removed, piece, gated),
                 threads=threads if piece.size >= _WORTH_THREADS else 1,
             )
         )
@@ -78,13 +86,14 @@ def fit(
         arrays = [part[name][kept] for part, kept in zip(parts, own, strict=True)]
         return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
-    noise_var, doubts = np.empty(0), {}
+    noise_var, spent, doubts = np.empty(0), np.empty(0), {}
     if whole:
         rows = _rows(samples, gated, cube.dtype.kind == "f")
         level, gain, count, fitted, doubt = np.array(
             [[part[name] for part in parts] for name in _BY_ROW]
         )
         noise_var = level.mean(axis=0)[rows] * unit**2
+        spent = (fitted.sum(axis=0) / np.maximum(count.sum(axis=0), 1))[rows]
         flags = {
             "few": count < _FEWEST,
             "dense": (fitted > _CROWDED * count) & (gain > 1),
@@ -94,6 +103,7 @@ def fit(
     return Fitted(
         **{name: joined(name) for name in ("frame", "filled", "causes", "misfit")},
         noise_var=noise_var,
+        spent=spent,
         doubts=doubts,
         excess=sum(part["excess"] for part in parts) / len(parts),
         cover=sum(part["cover"] for part in parts) / len(parts),
@@ -136,4 +146,4 @@ def _on_grid(weights: Array, cube: Array, gated: bool) -> Array:
     chirps, _, samples = cube.shape
     rows, points = _core.restore_grid(chirps, samples, gated, cube.dtype.kind == "f")
     by_row = method.resampled(weights, _length(samples, gated))[:rows]
-    return np.ascontiguousarray(method.resampled(by_row.T, points).T, np.float32)
+    return np.ascontiguousarray(method.resampled(by_row.T, points).T, weights.dtype)

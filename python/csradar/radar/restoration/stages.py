@@ -18,10 +18,18 @@ from csradar.reference import restoration as method
 _ALIAS = 0.8
 
 
-def restored(frame: Frame, weights: Array | None, threads: int, made: Fitted | None) -> Fitted:
+def restored(
+    frame: Frame,
+    weights: Array | None,
+    threads: int,
+    made: Fitted | None,
+    channels: int | None = None,
+) -> Fitted:
     """`made` is the frame's fit along Doppler, if there is one already."""
     cube, valid, used = frame.cube, frame.valid, frame.used
-    run = partial(fit, task="restore", unit=frame.unit, threads=threads, whole=True)
+    run = partial(
+        fit, task="restore", unit=frame.unit, threads=threads, whole=True, channels=channels
+    )
     everywhere = np.ones(frame.bins, bool)
     if by_chirp(frame) and (frame.holes or len(used) == 1):
         across = None if weights is None else weights.max(axis=1)[None].repeat(len(used), axis=0)

@@ -4,13 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csradar import _core
-from csradar._hann import hann
 from csradar._results import Array
-from csradar._tones import Fit, Tones
-from csradar.detectors import doubts
-from csradar.detectors.tones import Modes, targets_of
-from csradar.radar import clutter
+from csradar._tones import Tones
+from csradar.detectors.doubts import Doubts
 from csradar.radar.frames import Frame
 
 _HALF_BIN = 0.41  # of its power, what a tone has half a bin away
@@ -26,15 +22,13 @@ class Scene:
     p_values: Array
     power: Array
     variance: Array
-    doubts: doubts.Doubts
-    level: Array  # in each range bin, the power of noise and clutter in a sample
-    dof: Array  # the samples behind that
+    clutter: Array  # the cells that hold it
+    regions: Array  # a number for each return whose cells touch, and 0 for noise
+    doubts: Doubts
 
-    def plus(self, more: Tones) -> "Scene":
-        """With more targets, which are wide."""
-        if not len(more):
-            return self
-        marks = np.concatenate([self.spread, np.ones(len(more), bool)])
+    def plus(self, more: Tones, spread: Array) -> "Scene":
+        """With more targets."""
+        marks = np.concatenate([self.spread, spread])
         return replace(self, targets=Tones.join(self.targets, more), spread=marks)
 
     def only(self, which: Array) -> "Scene":
@@ -42,32 +36,6 @@ class Scene:
         if which.all():
             return self
         return replace(self, targets=self.targets[which], spread=self.spread[which])
-
-
-def scene_of(frame: Frame, pfa: Array, fit: Fit, modes: Modes | None, notch: bool) -> Scene:
-    """`modes` are those of spread clutter, if there is any."""
-    p_values = fit.p_values
-    if notch:  # `reference.statics` tells how static targets are found in the mean chirp
-        (fields, spread), p_values[:, 0] = _core.targets_and_statics(fit, frame.valid, pfa)
-        targets = Tones(**fields)
-    else:
-        targets, spread = targets_of(fit)
-
-    noise, level = fit.by_bin("noise")[:, None] * fit.gain, fit.by_bin("own") * fit.gain
-    variance = np.broadcast_to(fit.picture_noise[:, None], fit.power.shape)
-    if modes is not None:
-        scale = fit.by_bin("clutter") * fit.gain
-        white, coloured = clutter.picture_variances(modes, frame.used)
-        fast = (
-            1 if frame.gated else np.mean(hann(fit.shape[1]) ** 2) / frame.valid[frame.used].mean()
-        )
-        variance = fast * (noise * white + scale[:, None] * coloured)
-        level += scale * modes.strengths[int(notch) :].sum() / len(frame.kept)
-    causes = doubts.of_fit(fit, targets, pfa)
-    if causes["aliased"].any() and not frame.gated and not frame.valid.any(axis=0).all():
-        causes["comb"] = causes["aliased"]
-    dof = np.full(len(level), len(frame.kept) / 2)
-    return Scene(targets, spread, p_values, fit.power, variance, causes, level, dof)
 
 
 def mark(p_values: Array, frame: Frame, targets: Tones) -> None:

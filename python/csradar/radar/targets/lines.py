@@ -1,0 +1,123 @@
+"""Returns that keep no phase from chirp to chirp, and so fill a range bin. Each is one target."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from csradar._results import Array
+from csradar._tones import EVEN_VAR, Tones, circular
+from csradar.radar.frames import Frame
+from csradar.radar.targets.scene import Scene
+from csradar.reference.layers.picture import Picture
+
+_BLINDING = 30.0  # over the quieter range bins: its sidelobes then raise all the others
+
+_STANDS_OUT = 3.0  # times the range bins on its higher side
+_SCATTER = 6.0  # and this many deviations of such ratios, where all bins differ as in spiky clutter
+_GUARD, _SIDE = 2, 8  # range bins
+# The median of a unit Gaussian's second difference, which no slope adds to.
+_BEND = float(special.ndtri(0.75)) * 6**0.5
+_PROMINENT = 0.25  # of its range bin's power, in one cell: a tone has 0.48 to 0.67
+_POINT = 30.0  # over its range bin's level: such a return has no such peak
+_REFINEMENTS = (0.5, 0.1, 0.01)  # bins to each side, for a parabola that is ever more exact
+
+
+def lines_of(picture: Picture) -> Tones:
+    """A target for each range bin whose noise stands out. Its amplitudes have no phase."""
+    level, power = picture.own, picture.power
+    (bins, chirps), antennas = power.shape, picture.spectra.shape[1]
+    if level.max() <= _STANDS_OUT * level.min():
+        return Tones.none(antennas)
+    ratio = level / _around(level, picture.wraps)
+    least = max(_STANDS_OUT, np.exp(_SCATTER / np.sqrt(picture.dof)))
+    if bins > 2 * _SIDE:
+        least = max(least, np.exp(_SCATTER * np.median(np.abs(np.diff(np.log(level), 2))) / _BEND))
+    rows = np.flatnonzero(ratio > least)
+    beside = level[picture.rows(rows[:, None] + np.arange(-_GUARD, _GUARD + 1))]
+    # What a prominent target leaves in its range bin is its own phase noise.
+    plain = power[rows].max(axis=1) < _PROMINENT * power[rows].sum(axis=1)
+    plain &= level[rows] >= beside.max(axis=1)
+    rows, three = rows[plain], np.sqrt(beside[plain, _GUARD - 1 : _GUARD + 2])
+
+    excess = np.maximum(power[rows] - level[rows, None], 0)
+    turn = excess @ np.exp(2j * np.pi * np.arange(chirps) / chirps) / (excess.sum(axis=1) + 1e-30)
+    doppler, zero = np.angle(turn) * chirps / (2 * np.pi), np.zeros(len(rows))
+    width = np.minimum(-2 * np.log(np.abs(turn) + 1e-9) / (2 * np.pi) ** 2, EVEN_VAR) * chirps**2
+    # Against the mean of one side, and for each cell of the range bin.
+    chance = special.fdtrc(2 * picture.dof, 2 * picture.dof * min(_SIDE, bins - 1), ratio[rows])
+    return Tones(
+        range=(rows + (three[:, 2] - three[:, 0]) / three.sum(axis=1)) % bins,
+        doppler=doppler,
+        range_var=zero + EVEN_VAR,
+        doppler_var=np.maximum(width, EVEN_VAR),
+        walk=zero,
+        bend=zero,
+        amplitudes=np.full((len(rows), antennas), complex(np.nan)),
+        ratio=ratio[rows],
+        channels=zero + 1,
+        p_value=chance / chirps,
+        fitted=zero > 0,
+        cell=rows * chirps + np.rint(doppler).astype(int) % chirps,
+    )
+
+
+def blinding(picture: Picture, lines: Tones) -> Array:
+    """Which lines must be taken out before the search."""
+    level = picture.own[lines.cell // picture.power.shape[1]]
+    return np.asarray(level > _BLINDING * np.sort(picture.own)[len(picture.own) // 4])
+
+
+def without_lines(frame: Frame, lines: Tones, which: Array) -> tuple[Frame, Tones]:
+    """The frame less whatever each chirp holds at the ranges of some lines, which are refined."""
+    samples = frame.valid.shape[1]
+    valid = frame.valid[frame.used]
+    time = 2j * np.pi * np.arange(samples) / samples
+    left, ranges = frame.kept.astype(np.result_type(frame.kept, np.float64)), lines.range.copy()
+    for i in np.flatnonzero(which):
+        for reach in _REFINEMENTS:
+            tones = np.exp(-np.outer(time, ranges[i] + reach * np.arange(-1, 2)))
+            below, peak, above = np.log((np.abs(left @ tones) ** 2).sum(axis=(0, 1)) + 1e-300)
+            bend = max(4 * peak - 2 * (above + below), 1e-12)
+            ranges[i] += reach * np.clip((above - below) / bend, -1, 1)
+        tone = np.exp(time * ranges[i])
+        basis = (np.c_[tone.real, tone.imag] if frame.real else tone[:, None]) * valid[:, :, None]
+        left -= left @ np.linalg.pinv(basis).transpose(0, 2, 1) @ basis.transpose(0, 2, 1)
+    cube = np.zeros_like(frame.cube)
+    cube[frame.used] = left
+    return replace(frame, cube=cube, kept=cube[frame.used]), replace(lines, range=ranges % samples)
+
+
+def blinded(scene: Scene, ranges: Array, first: Picture, unit: float) -> Scene:
+    """Taking a line out leaves a trace of each other target on it. The `first` picture stays."""
+
+    def near(at: Array) -> Array:
+        return np.asarray((np.abs(circular(at[:, None] - ranges, first.samples)) < 1).any(axis=1))
+
+    blind = near(np.arange(len(first.power)))
+    scene.p_values[blind] = 1
+    variance = np.where(blind[:, None], first.own[:, None] * unit**2, scene.variance)
+    scene = replace(scene, power=first.power * np.float64(unit**2), variance=variance)
+    return scene.only(~near(scene.targets.range))
+
+
+def with_lines(scene: Scene, lines: Tones, wraps: bool) -> Scene:
+    """The scene with these, in the place of the peaks that they have."""
+    if not len(lines):
+        return scene
+    apart = scene.targets.range[:, None] - lines.range
+    near = np.abs(circular(apart, len(scene.power)) if wraps else apart) < _GUARD - 0.5
+    part = near.any(axis=1) & (scene.targets.ratio < _POINT)
+    return scene.only(~part).plus(lines, np.ones(len(lines), bool))
+
+
+def _around(level: Array, wrap: bool) -> Array:
+    """The median level on each bin's higher side, so that slopes and edges do not stand out."""
+    bins = len(level)
+    if bins <= 2 * (_GUARD + 1):
+        return np.full(bins, level.min())
+    reach = min(_SIDE, (bins - 1) // 2 - _GUARD + 1)
+    index = np.arange(-_GUARD - reach, bins + _GUARD + 1)[:, None] + np.arange(reach)
+    index = index % bins if wrap else bins - 1 - np.abs(bins - 1 - np.abs(index))
+    medians = np.sort(level[index], axis=1)[:, reach // 2]
+    return np.asarray(np.maximum(medians[:bins], medians[-bins:]))

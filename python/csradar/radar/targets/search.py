@@ -1,0 +1,193 @@
+"""A frame in layers.
+
+1. `restore` makes the frame whole, and its tapered picture shows what is dense: clutter, static
+   ridges and extended targets. Their records are the picture's peaks.
+2. The part of the fit that lies in those cells is taken out of the samples.
+3. What is left is a few points in noise. They are fitted as tones and tested with no taper.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from csradar._results import Array
+from csradar._tones import Tones
+from csradar.detectors import doubts
+from csradar.detectors.tones import fit_tones, targets_of
+from csradar.radar.frames import Frame
+from csradar.radar.restoration.fit import Fitted, fit
+from csradar.radar.restoration.stages import restored
+from csradar.radar.targets import dense, lines
+from csradar.radar.targets.picture import picture_of
+from csradar.radar.targets.scene import Scene, mark
+from csradar.reference.layers.picture import Picture
+from csradar.reference.restoration import both_halves
+
+# Where more of the cells are dense, the picture lists the others too. Among many scatterers that
+# comes sooner: tones would cost most of the time, and add few records.
+_MOSTLY, _CROWDED = 0.5, 0.3
+_INDEPENDENT = 0.6  # of the antennas: noise of their own measures as more
+_HARD = 0.55  # a lobe of the mask. A random half of 32 chirps seldom has one so high.
+_FEW = 8  # targets: more in the dense cells are no lone points
+_LONG = 0.15  # of the chirps. The errors in a shorter gap lie under the returns that make them.
+_FULL = 0.75  # of the cells: with more clutter, the lower quartile is no longer noise
+
+
+@dataclass(frozen=True)
+class Options:
+    """`pfa` is one number or a map, and `prior` a map, both in FFT order."""
+
+    pfa: Array
+    prior: Array | None
+    remove_static: bool
+    clutter: bool
+    threads: int
+
+
+def search(frame: Frame, options: Options, made: Fitted | None) -> Scene:
+    """Find a frame's targets. `made` is its fit along Doppler, if there is one already."""
+    whole, picture = _pictured(frame, options, made)
+    hard = _is_hard(frame)
+    wide = lines.lines_of(picture) if options.clutter and not hard else Tones.none(0)
+    if not frame.gated and (blinding := lines.blinding(picture, wide)).any():
+        rest, wide = lines.without_lines(frame, wide, blinding)
+        scene = _in_layers(rest, *_pictured(rest, options, None), options, hard)
+        scene = lines.blinded(scene, wide.range[blinding], picture, frame.unit)
+    else:
+        scene = _in_layers(frame, whole, picture, options, hard)
+    scene = lines.with_lines(scene, wide[wide.significant(options.pfa)], picture.wraps)
+
+    mark(scene.p_values, frame, scene.targets)
+    listed = scene.targets.significant(options.pfa)
+    if options.remove_static:
+        listed &= np.abs(scene.targets.doppler) >= dense.NEXT_BIN
+        scene.p_values[:, [-1, 0, 1]] = 1
+    return scene.only(listed)
+
+
+def _pictured(frame: Frame, options: Options, made: Fitted | None) -> tuple[Fitted | None, Picture]:
+    """The restored frame, unless nothing is missing, and its picture."""
+
+    def drawn(cube: Array) -> Picture:
+        if options.remove_static:
+            cube = cube - cube.mean(axis=0)
+        return picture_of(cube, frame.bins, frame.unit, frame.gated, options.threads)
+
+    if not frame.left_out:
+        return None, drawn(frame.cube)
+    whole = restored(frame, None, options.threads, made)
+    picture = drawn(whole.frame)
+    if channels := _fewer_channels(picture):
+        whole = restored(frame, None, options.threads, None, channels)
+        picture = drawn(whole.frame)
+    return whole, picture
+
+
+def _fewer_channels(picture: Picture) -> int | None:
+    """Antennas that share their noise count as fewer, or the fit would take its peaks."""
+    shared = picture.channels < _INDEPENDENT * picture.spectra.shape[1]
+    return int(picture.channels) if shared else None
+
+
+def _is_hard(frame: Frame) -> bool:
+    """Whether the mask's lobes are so high that the restored frame has peaks of its own."""
+    valid = frame.valid if frame.holes else frame.used[:, None]
+    if (count := np.count_nonzero(valid)) * (1 + _HARD) > valid.size or frame.holes & frame.gated:
+        return False
+    return bool(np.abs(scipy.fft.rfft2(valid.T.astype("f4"))).ravel()[1:].max() > _HARD * count)
+
+
+def _in_layers(
+    frame: Frame, whole: Fitted | None, picture: Picture, options: Options, hard: bool
+) -> Scene:
+    layer = dense.layer_of(picture, options.clutter)
+    cells, power = layer.cells.copy(), frame.unit**2
+    cells[:, 0] |= options.remove_static
+    causes = {} if whole is None else dict(whole.doubts)
+    if np.diff(np.flatnonzero(np.r_[True, frame.used, True])).max() < _LONG * len(frame.used):
+        causes.pop("gap", None)
+    if np.mean(layer.clutter > 0) > _FULL:
+        causes["dense"] = np.ones(frame.bins, bool)
+    none = Tones.none(frame.cube.shape[1])
+    scene = Scene(
+        none,
+        np.zeros(0, bool),
+        np.ones(cells.shape),
+        picture.power * np.float64(power),
+        np.maximum(layer.clutter, picture.noise[:, None]) * power,
+        layer.clutter > 0,
+        layer.regions,
+        causes,
+    )
+    channels = _fewer_channels(picture)
+    if hard:
+        static = np.zeros_like(cells)
+        static[:, 0] = options.remove_static
+        scene = _with_points(replace(scene, doubts={}), frame, whole, static, options, channels)
+        listed = scene.targets.cell[scene.targets.significant(options.pfa)]
+        if np.count_nonzero(cells.ravel()[listed]) > _FEW:
+            scene.doubts["dense"] |= layer.cells.any(axis=1)
+        return replace(scene, clutter=np.zeros_like(cells))
+    if cells.mean() > _MOSTLY or np.mean(cells & ~scene.clutter) > _CROWDED:
+        cells = np.ones_like(cells)
+    else:
+        scene = _with_points(scene, frame, whole, cells, options, channels)
+    if not cells.any():
+        return scene
+    return dense.with_peaks(scene, picture, layer, cells, options.pfa, frame.unit)
+
+
+def _with_points(
+    scene: Scene,
+    frame: Frame,
+    whole: Fitted | None,
+    cells: Array,
+    options: Options,
+    channels: int | None,
+) -> Scene:
+    """Search for tones in what the dense `cells` leave."""
+    cube, valid, spent = frame.cube, frame.valid, None
+    chirps = np.broadcast_to(frame.used[:, None], valid.shape)
+    kept = {"few", "aliased"} if frame.gated and frame.holes else set()
+    if whole is not None and frame.holes:
+        cube = whole.filled
+        if frame.gated:  # each gate has its own pulses, but all have the restored ones
+            cube, valid = whole.frame, np.ones_like(valid)
+            chirps = valid
+    if cells.any():
+        removed = both_halves(cells, valid.shape[1])
+        rest = fit(
+            cube,
+            chirps,
+            "restore",
+            unit=frame.unit,
+            gated=frame.gated,
+            threads=options.threads,
+            removed=removed,
+            whole=True,
+            channels=channels,
+        )
+        cube, spent = rest.frame, rest.spent
+    found = fit_tones(
+        cube,
+        valid,
+        frame.unit,
+        options.pfa,
+        options.prior,
+        gated=frame.gated,
+        threads=options.threads,
+        spent=spent,
+    )
+    targets, spread = targets_of(found)
+    causes = doubts.of_fit(found, targets, options.pfa)
+    if causes["aliased"].any() and not frame.gated and not valid.any(axis=0).all():
+        causes["comb"] = causes["aliased"]
+    # The restored frame matters only where the picture is used.
+    for cause, bins in scene.doubts.items():
+        causes[cause] = causes.get(cause, False) | (bins & (cause in kept or cells.any(axis=1)))
+    scene = replace(scene, targets=targets, spread=spread, p_values=found.p_values, doubts=causes)
+    if spent is not None:
+        return scene
+    variance = np.broadcast_to(found.picture_noise[:, None], cells.shape)
+    return replace(scene, power=found.power, variance=variance)
