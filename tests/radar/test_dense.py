@@ -158,11 +158,11 @@ def test_range_limits_between_two_bins_may_hold_nothing():
         assert len(cr.range_doppler(frame, 1e-8, range_limits=(10.1, 10.9)).targets) == count
 
 
-def test_a_long_frame_needs_no_square_of_its_chirps():
+def test_a_long_frame_needs_no_square_of_its_chirps_and_no_row_for_each_target():
     frame = noise(np.random.default_rng(13), 2**15, 16).astype(np.complex64)
     tracemalloc.start()
     try:
-        cr.range_doppler(frame, threads=1)
+        cr.range_doppler(frame, 1e-3, threads=1)
         assert tracemalloc.get_traced_memory()[1] < 20 * frame.nbytes
     finally:
         tracemalloc.stop()

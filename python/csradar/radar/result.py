@@ -151,7 +151,8 @@ def assemble(
         ~np.logical_or.reduce([np.zeros(bins, bool), *scene.doubts.values()]),
     )
     row = tones.cell // chirps
-    floor = np.sort(scene.variance[row], axis=1)[:, chirps // 2]
+    rows, which = np.unique(row, return_inverse=True)
+    floor = np.sort(scene.variance[rows], axis=1)[which, chirps // 2]
     at, at_std = _ranges(frame, scene.power, tones)
     # A return that fills its range bin is that bin's variance, and is measured against others.
     snr = np.where(
@@ -185,7 +186,7 @@ def assemble(
     at, row, artefact = at[found.tone], row[found.tone], artefact[found.tone]
     if radar is not None:
         _add_points(columns, found, metres, rate * chirps if unfold else None)
-    columns["power_db"] = _power_db(frame, scene.power[row], found.amplitudes)
+    columns["power_db"] = _power_db(frame, scene.power.mean(axis=1)[row], found.amplitudes)
     order = np.lexsort((-columns["snr_db"], artefact))
     if limits is not None:
         in_metres = radar is not None and np.isfinite(ranges[0])
@@ -228,11 +229,11 @@ def assemble(
     )
 
 
-def _power_db(frame: Frame, rows: Array, amplitudes: Array) -> Array:
+def _power_db(frame: Frame, row_means: Array, amplitudes: Array) -> Array:
     """A return that keeps no phase has all the power of its row of the picture."""
     gain = _HANN_POWER * (1 if frame.gated else frame.valid.shape[1] / 4)
     power = np.mean(np.abs(amplitudes[:, frame.alive]) ** 2, axis=1)
-    power = np.where(np.isnan(power), rows.mean(axis=1) / gain, power)
+    power = np.where(np.isnan(power), row_means / gain, power)
     return np.asarray(10 * np.log10(np.maximum(power, np.finfo(float).tiny)))
 
 
