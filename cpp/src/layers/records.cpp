@@ -3,6 +3,7 @@
 #include <unordered_map>
 
 #include "csradar/layers/dense.hpp"
+#include "csradar/locate/law.hpp"
 
 namespace csradar::layers {
 namespace {
@@ -13,20 +14,12 @@ constexpr double kTimeVar = 0.02, kPosition = 0.35, kEvenVar = 1.0 / 12;
 constexpr double kShoulder = 0.015, kApart = 1, kPooledDof = 4, kClutterDof = 20;
 constexpr double kTowers = 200, kSpread = 0.03, kSpike = 12;
 
-// Stirling's series, from 8 on. std::lgamma writes a global sign, which threads would share.
-double log_gamma(double x) {
-  double product = 1;
-  for (; x < 8; ++x) product *= x;
-  const double series = (1 - (1 - 2 / (7 * x * x)) / (30 * x * x)) / (12 * x);
-  return (x - 0.5) * std::log(x) - x + std::log(std::sqrt(2 * locate::kPi) / product) + series;
-}
-
 // That a cell of noise on k channels holds a peak so far over a level from n samples.
 double chance_of_peak(double ratio, double k, double n, bool gated) {
   if (!(ratio > 1 + 1 / std::sqrt(k))) return 1;
   const double t = ratio * k / n, area = locate::kPi * kTimeVar;
   const double count = gated ? 2 * std::sqrt(area * t) : 2 * area * ((2 * n - 1) * t - 2 * k + 1);
-  const double logs = log_gamma(n + k - (gated ? 0.5 : 1)) - log_gamma(n) - log_gamma(k);
+  const double logs = locate::log_rise(n, k - (gated ? 0.5 : 1)) - locate::log_rise(1, k - 1);
   return std::clamp(count * std::exp(logs + (k - 1) * std::log(t) - (n + k - 1) * std::log1p(t)),
                     0.0, 1.0);
 }

@@ -12,12 +12,6 @@ def offset(below: Array, peak: Array, above: Array) -> Array:
     return np.asarray(np.minimum(np.maximum(free, -0.5), 0.5))
 
 
-def sidelobe(distance: Array) -> Array:
-    """A bound, without the nulls, on a unit tone's magnitude from 1.5 bins away on."""
-    far = np.maximum(distance, 1.5)
-    return np.asarray(1 / (np.pi * far * (far**2 - 1)))
-
-
 def response(offsets: Array, length: int) -> Array:
     """The tapered spectrum of a unit tone that is `offsets` bins above the filter."""
     x = circular(offsets, length)

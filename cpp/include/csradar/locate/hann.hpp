@@ -26,10 +26,4 @@ inline Complex hann_response(double offset, Index length) {
   return phase * (half.imag() / (kPi * x * (1 - x * x)));
 }
 
-// A bound, without the nulls, on a unit tone's magnitude from 1.5 bins away on.
-inline double hann_sidelobe(double distance) {
-  const double far = std::max(distance, 1.5);
-  return 1 / (kPi * far * (far * far - 1));
-}
-
 }  // namespace csradar::locate

@@ -20,9 +20,6 @@ inline double log_rise(double n, double more) {
          rest(n) - (below == 1 ? 0 : std::log(below));
 }
 
-// The chance that noise passes a ratio at one given position: the tail of the F law.
-double cell_chance(double ratio, double channels, double dof);
-
 class Law {
  public:
   // `channels` antennas' powers are summed, and the noise is known from `dof` complex samples.
