@@ -24,9 +24,9 @@ alone = cr.RangeDopplerDetector(pfa=1e-3, gated=True)
 carried = cr.RangeDopplerDetector(pfa=1e-3, gated=True, carry=True, allocation="prior")
 sidebands = {"alone": 0, "carried": 0}
 
-print("frame  Doppler bins of the targets, from an eighth of the pulses")
+print("frame  Doppler bins of the targets, from a sixteenth of the pulses")
 for index, frame in enumerate(frames):
-    valid = rng.permutation(len(frame)) < len(frame) // 8
+    valid = rng.permutation(len(frame)) < len(frame) // 16
     results = {"alone": alone(frame, valid), "carried": carried(frame, valid)}
     for name, result in results.items():
         bins = result.targets.doppler_bin

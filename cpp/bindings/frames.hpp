@@ -2,9 +2,9 @@
 #pragma once
 
 #include "common.hpp"
+#include "csradar/locate/model/target.hpp"
 #include "csradar/locate/model/terms.hpp"
 #include "csradar/locate/samples/cube.hpp"
-#include "csradar/targets/target.hpp"
 
 namespace csradar::bindings {
 
@@ -63,22 +63,27 @@ auto gather(const Items& items, Get get) {
   return values;
 }
 
-// The fields of csradar's Tones.
-inline py::dict tones_to_python(const std::vector<targets::Target>& tones, Index antennas) {
-  using targets::Target;
+// The fields of csradar's Tones, but for the amplitudes.
+template <class Visit>
+void for_each_field(Visit visit) {
+  using locate::Target;
+  visit("range", &Target::range), visit("doppler", &Target::doppler);
+  visit("range_var", &Target::range_var), visit("doppler_var", &Target::doppler_var);
+  visit("walk", &Target::walk), visit("bend", &Target::bend);
+  visit("ratio", &Target::ratio), visit("channels", &Target::channels);
+  visit("p_value", &Target::p_value), visit("cell", &Target::cell);
+  visit("fitted", &Target::fitted), visit("spread", &Target::spread);
+}
+
+inline py::dict tones_to_python(const std::vector<locate::Target>& tones, Index antennas) {
+  using locate::Target;
   Array<locate::Complex> x({Index(tones.size()), antennas});
   locate::Complex* out = x.mutable_data();
   for (const Target& tone : tones) out = std::copy(tone.x.begin(), tone.x.end(), out);
   py::dict fields(py::arg("amplitudes") = x);
-  const auto add = [&](const char* name, auto field) {
+  for_each_field([&](const char* name, auto field) {
     fields[name] = gather(tones, [&](const Target& tone) { return tone.*field; });
-  };
-  add("range", &Target::range), add("doppler", &Target::doppler);
-  add("range_var", &Target::range_var), add("doppler_var", &Target::doppler_var);
-  add("walk", &Target::walk), add("bend", &Target::bend);
-  add("ratio", &Target::ratio), add("channels", &Target::channels);
-  add("p_value", &Target::p_value), add("cell", &Target::cell);
-  add("fitted", &Target::fitted), add("spread", &Target::spread);
+  });
   return fields;
 }
 

@@ -58,15 +58,17 @@ py::dict locate_one(const py::array& values, const Array<bool>& valid, double un
                     const Waveform* waveform, const std::vector<std::pair<double, double>>& seeds,
                     bool by_range, std::optional<double> noise_var,
                     const std::vector<Piece>& removed, const Array<double>& spent,
-                    const Array<double>& pfa, const Array<double>& admit, double strictest,
-                    Index threads) {
+                    const Array<double>& pfa, const Array<double>& admit,
+                    const std::optional<Array<float>>& excess, double strictest, Index threads) {
   const Frame frame(values, unit);
   const Aperture aperture = aperture_of(frame, valid, gated, waveform);
   const Index chirps = aperture.chirps, bins = aperture.range_bins();
   require(spent.size() == 0 || spent.size() == bins, "spent");
+  require(!excess || excess->size() == bins * chirps, "excess");
   Request request{{by_range, noise_var, listed(spent)},
                   per_cell(pfa, bins * chirps, "pfa"),
                   per_cell(admit, bins * chirps, "admit"),
+                  excess ? excess->data() : nullptr,
                   strictest,
                   unit,
                   {},
@@ -86,6 +88,7 @@ py::dict locate_one(const py::array& values, const Array<bool>& valid, double un
       "targets"_a = tones_to_python(found.targets, frame.antennas), "p_values"_a = p_values,
       "crowded"_a = gather(found.crowded, [](uint8_t flag) { return flag > 0; }),
       "noise_var"_a = found.noise_var, "levels"_a = Array<double>(bins, found.levels.data()),
+      "explained"_a = gather(found.explained, [](uint8_t flag) { return flag > 0; }),
       "alias"_a = found.alias, "full"_a = found.full, "converged"_a = found.converged);
 }
 
@@ -97,7 +100,7 @@ void bind_locate(py::module_& m) {
       .def_static("echoes", echoes_of);
   m.def("locate", locate_one, "frame"_a, "valid"_a, py::kw_only(), "unit"_a, "gated"_a,
         "waveform"_a, "seeds"_a, "by_range"_a, "noise_var"_a, "removed"_a, "spent"_a, "pfa"_a,
-        "admit"_a, "strictest"_a, "threads"_a);
+        "admit"_a, "excess"_a, "strictest"_a, "threads"_a);
 }
 
 }  // namespace csradar::bindings

@@ -9,7 +9,7 @@ void bind_theory(pybind11::module_& m);
 void bind_detect(pybind11::module_& m);
 void bind_locate(pybind11::module_& m);
 void bind_restore(pybind11::module_& m);
-void bind_layers(pybind11::module_& m);
+void bind_map(pybind11::module_& m);
 
 }  // namespace csradar::bindings
 
@@ -21,5 +21,5 @@ PYBIND11_MODULE(CSRADAR_MODULE, m) {
   bind_detect(m);
   bind_locate(m);
   bind_restore(m);
-  bind_layers(m);
+  bind_map(m);
 }

@@ -71,7 +71,7 @@ def test_the_breathing_phase_is_restored(run):
 
 def test_pulse_doppler(run, data_dir):
     sidebands = run("pulse_doppler.py", data_dir / "acconeer" / "vibration.h5")["sidebands"]
-    assert min(sidebands.values()) >= 30  # the inner two, in each of 15 frames
+    assert sidebands["carried"] > sidebands["alone"] >= 12
 
 
 def test_the_measured_mover_is_tracked(run, data_dir):

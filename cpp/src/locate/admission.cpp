@@ -185,6 +185,28 @@ void Search::expect(const Peak* first, const Peak* end, double least) {
   fit.expect(paths);
 }
 
+Path Search::highest_lobe(const Path& path) {
+  constexpr double kHigh = 0.7;  // a lower lobe has half the power, which no grid loses
+  constexpr int kSteps = 3;
+  if (coupling.alias < kHigh) return path;
+  const auto climbed = [&](const Path& from, double side) {
+    Tone tone;
+    tone.path = {from.doppler + side * coupling.to_alias.doppler,
+                 from.range + side * coupling.to_alias.range};
+    tone.x = VectorXcd::Zero(antennas_);
+    for (int step = 0; step < kSteps; ++step) tone.path = fit.plan({&tone}).destination(0);
+    return tone;
+  };
+  Tone best = climbed(path, 0);
+  for (const double side : {1, -1})
+    for (int lobe = 0; lobe < kSteps; ++lobe) {
+      const Tone next = climbed(best.path, side);
+      if (!(next.gain > best.gain)) break;
+      best = next;
+    }
+  return best.path;
+}
+
 void Search::try_peak(const Peak& peak) {
   Tone tone;
   tone.path = tone.birth = peak.path;
@@ -197,6 +219,7 @@ void Search::try_peak(const Peak& peak) {
     fit.moved.push_back(tone.path);
     return fit.tones.push_back(std::move(tone));
   }
+  tone.path = highest_lobe(peak.path);
   Step step = fit.plan({&tone});
   // The scan is older than the tones admitted since, and they may have explained the peak.
   constexpr double kUnchanged = 0.9;  // of its height, which the scan only interpolates

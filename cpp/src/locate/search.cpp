@@ -4,7 +4,7 @@
 
 namespace csradar::locate {
 
-Search::Search(const Aperture& aperture, NoiseModel model, PerCell admit, double strictest,
+Search::Search(const Aperture& aperture, NoiseOptions model, PerCell admit, double strictest,
                double rounding, Residual& residual, Team& team, Pulse& pulse)
     : coupling(aperture, team),
       scan(aperture, residual.antennas(), team),

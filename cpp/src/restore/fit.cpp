@@ -10,7 +10,6 @@ constexpr double kLongestStep = 1.9, kCut = 4.5, kLeastCut = 0.5;
 constexpr double kSidelobes = 8, kNearLobes = 32, kNarrow = 3, kHidden = 0.05, kLasting = 0.2;
 constexpr double kBorrowed = 4;
 constexpr Index kLag = 16;
-constexpr double kDeepest = 1e-12;  // of a row's level: the least noise that keeps a prior finite
 
 Index length_of(Index samples, bool gated) {
   return gated ? samples : fft::Columns<float>::length_for(samples);
@@ -64,7 +63,7 @@ Fit::Fit(const Request& request, Crew& crew)
   std::iota(order_.begin(), order_.end(), 0);
   if (!gated)
     std::sort(order_.begin(), order_.end(), [&](Index a, Index b) { return place(a) < place(b); });
-  moving_.resize(rows_), means_.resize(rows_);
+  floors_.resize(rows_), moving_.resize(rows_), means_.resize(rows_);
   for (Index member = 0; member < crew.size(); ++member)
     workers_.push_back({Row(grid_, antennas), {}, {}, {}, {}, {}});
 }
@@ -256,14 +255,14 @@ double Fit::round(double least, Round kind) {
     const auto outcome = worker.pursuit(gather(r, worker), limits, taken_[r], rest_[r], pulse);
     const double count = double(std::max<Index>(worker.row.aperture->count, 1));
     moving_[r] = worker.row.energy / count, means_[r] = worker.row.mean_energy / count;
-    levels_[r] = outcome.level, waiting_[r] = outcome.waiting;
+    floors_[r] = worker.row.floor(), levels_[r] = outcome.level, waiting_[r] = outcome.waiting;
   };
   crew_.for_each(rows_, work, [&](Index i, Index member, Pulse& pulse) {
     pursue(order_[i], std::numeric_limits<double>::infinity(), workers_[member], pulse);
   });
   // A range bin that is too crowded for the pursuit has its neighbours' noise. Gates may differ.
   crew_.for_each(rows_, 8 * kPooled, [&](Index r, Index, Pulse&) {
-    noise_[r] = gated ? levels_[r] : std::max(median_near(levels_, r), kDeepest * levels_[r]);
+    noise_[r] = gated ? levels_[r] : std::max(median_near(levels_, r), floors_[r]);
   });
   power_ = 0;
   for (Index r = 0; r < rows_; ++r)

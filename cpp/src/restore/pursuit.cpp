@@ -5,8 +5,12 @@ namespace {
 
 // Added to the share of a tone that the others leave: under it, rounding decides the gain.
 constexpr double kLeftFloor = 1e-4;
-constexpr double kRounding = 1e-12;  // of a row's energy: what single precision leaves in a cell
+constexpr double kOverFloor = 10;    // a tone's gain over the floor, as it would be over noise
 constexpr double kMostTaken = 0.85;  // of the valid chirps; the others measure the noise
+// Between two points, a tone gives each three quarters of its energy. Noise has such a peak only
+// where it has few chirps left.
+constexpr double kDominant = 0.7;
+constexpr Index kFewestLeft = 3;
 constexpr Index kMostLobes = 1 << 20, kFewestTones = 32;  // tones x points: a bound on the cost
 
 }  // namespace
@@ -34,8 +38,9 @@ void Row::gather(const Lines<Values>& lines, Index column, const Aperture& valid
   energy = power.sum() / double(antennas);
 }
 
-// Appends the spectrum of what is new in the tone, scaled to unit energy.
-void Pursuit::add_tone(const Row& row, Index point, Index tones) {
+// Appends the spectrum of what is new in the tone, scaled to unit energy. Returns the energy that
+// it really has.
+double Pursuit::add_tone(const Row& row, Index point, Index tones) {
   const Index packs = row.grid.packs, shift = row.grid.points - point;
   if (Index(lobes_.size()) < (tones + 1) * packs) lobes_.resize(2 * (tones + 1) * packs);
   Values* lobe = &lobes_[tones * packs];
@@ -44,6 +49,7 @@ void Pursuit::add_tone(const Row& row, Index point, Index tones) {
   };
   const Lanes scale = all(1 / std::sqrt(std::max(get(left_, point), 1e-6f)));
   constexpr int kAtOnce = 4;
+  Lanes energy = all(0);
   for (Index p = 0; p < packs; p += kAtOnce) {
     Values sum[kAtOnce];
     fft::unroll<kAtOnce>([&](auto i) {
@@ -57,8 +63,10 @@ void Pursuit::add_tone(const Row& row, Index point, Index tones) {
     fft::unroll<kAtOnce>([&](auto i) {
       lobe[p + i] = sum[i] * scale;
       left_[p + i] = max(left_[p + i] - lobe[p + i].norm(), all(0));
+      energy = energy + lobe[p + i].norm();
     });
   }
+  return energy.sum() * double(row.aperture->count) / double(row.grid.points);
 }
 
 Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes* taken,
@@ -70,7 +78,7 @@ Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes
   std::fill_n(taken, packs, all(0));
   std::fill_n(rest, packs, all(0));
   if (count < 2) return {};
-  const double rounding = kRounding * (row.energy + row.mean_energy);
+  const double rounding = kOverFloor * row.floor();
   // No tone gains more than the row holds.
   if (!limits.weights && row.energy < limits.least)
     return {row.energy / double(count - 1), row.energy > rounding ? row.energy : 0};
@@ -94,13 +102,15 @@ Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes
   };
   for (; tones < most; ++tones) {
     pulse.beat((row.antennas + tones) * grid.points);
-    Lanes highest = all(0);
+    Lanes highest = all(0), total = all(0);
     for (Index p = 0; p < packs; ++p) {
+      total = total + rest[p];
       gains_[p] = rest[p] / (left_[p] + all(kLeftFloor));
       highest = max(highest, weighted(p));
     }
     // The peak is tested against the median by counting, which needs no sort.
     const float top = highest.largest();
+    const double energy = total.sum() * double(count) / double(grid.points);
     const Lanes bar = all(top / limits.over_median[std::min(count - tones, limits.longest)]);
     Lanes under = all(0), where = all(double(packs));
     for (Index p = packs; p-- > 0;) {
@@ -108,7 +118,10 @@ Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes
       where = if_greater(all(top), weighted(p), where, Lanes::all(float(p)));
     }
     const bool over_noise = top > limits.noise * limits.over_median[limits.longest];
-    if (!(2 * under.sum() > float(grid.points) || over_noise) || !(top > rounding)) break;
+    // In few chirps a lone tone's own sidelobes are the median, but it holds most of the energy.
+    const bool dominant = top > kDominant * energy && count - tones > kFewestLeft;
+    if (!(2 * under.sum() > float(grid.points) || over_noise || dominant) || !(top > rounding))
+      break;
     if (top < limits.least) {
       outcome.waiting = top;
       break;
@@ -118,8 +131,9 @@ Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes
       point = std::min(point, Index(where[lane]) * kWidth + lane);
 
     const float scale = 1 / std::sqrt(std::max(get(left_, point), 1e-6f));
+    // With twice the energy, taking a tone out would add as much. What is new in it is rounding.
+    if (!(add_tone(row, point, tones) < 2)) break;
     taken[point / kWidth][point % kWidth] += rest[point / kWidth][point % kWidth] * scale * scale;
-    add_tone(row, point, tones);
     const Values* lobe = &lobes_[tones * packs];
     std::fill_n(rest, packs, all(0));
     for (Index k = 0; k < row.antennas; ++k) {
@@ -135,7 +149,7 @@ Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes
   // By Parseval: the energy less the tones' would lose its digits under a strong one.
   const double sum = sums<1, float>(packs, [&](size_t p) { return std::array{rest[p]}; })[0];
   outcome.level =
-      std::max(sum / double(grid.points) * double(count) / double(count - tones), rounding);
+      std::max(sum / double(grid.points) * double(count) / double(count - tones), row.floor());
   // The tones took the noise at their points too.
   for (Index p = 0; p < packs; ++p) rest[p] = rest[p] + (all(1) - left_[p]) * all(outcome.level);
   return outcome;

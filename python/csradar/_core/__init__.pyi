@@ -126,6 +126,7 @@ def locate(
     spent: _Array,
     pfa: _Array,
     admit: _Array,
+    excess: _Array | None,
     strictest: float,
     threads: int,
 ) -> dict[str, Any]: ...
@@ -146,22 +147,20 @@ def restore(
     threads: int,
 ) -> dict[str, Any]: ...
 def restore_grid(chirps: int, samples: int, gated: bool, real: bool) -> tuple[int, int]: ...
-def picture(
-    frame: _Array, bins: int, unit: float, gated: bool, threads: int
-) -> tuple[_Array, _Array]: ...  # spectra and power
-def dense_layer(
-    picture: Any, with_clutter: bool, active: float, least: float
-) -> tuple[_Array, _Array, _Array, _Array]: ...
 
-# Gives the records, and which `points` have one within `reach`.
-def dense_records(
-    picture: Any,
-    clutter: _Array,
-    where: _Array,
-    tops: _Array,
+# Gives the fields of radar.targets.picture.Picture.
+def survey(
+    frame: _Array, unit: float, gated: bool, origin: int, with_clutter: bool, threads: int
+) -> dict[str, Any]: ...
+
+# Gives the fields of Tones.
+def list_targets(
+    handle: object,
+    tones: Any,
+    dense: _Array,
+    clear: _Array | None,
+    explained: _Array | None,
     pfa: _Array,
     unit: float,
     p_values: _Array,
-    points: _Array,
-    reach: float,
-) -> tuple[dict[str, Any], _Array]: ...
+) -> dict[str, Any]: ...

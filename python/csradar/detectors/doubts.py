@@ -3,6 +3,7 @@
 import numpy as np
 
 from csradar._common.results import Array
+from csradar._common.tones import Tones
 from csradar._common.warnings import (
     AliasWarning,
     CalibrationWarning,
@@ -88,17 +89,17 @@ def of_fit(fit: Fit, pfa: Array) -> Doubts:
     return {
         "aliased": everywhere & (fit.alias >= _ALIAS),
         "ambiguous": ambiguous,
-        "dense": fit.crowded | (fit.full or _overrun(fit)),
+        "dense": fit.crowded | (fit.full or overrun(fit.targets, fit.count)),
         "unsolved": everywhere & (not fit.converged and not fit.full),
     }
 
 
-def _overrun(fit: Fit) -> bool:
+def overrun(targets: Tones, samples: int) -> bool:
     """Whether so many targets lie at the threshold that those under it make much of the noise."""
-    if len(fit.targets) <= _MANY:
+    if len(targets) <= _MANY:
         return False
-    marginal = (_MARGINAL[0] < fit.targets.p_value) & (fit.targets.p_value < _MARGINAL[1])
-    return bool(np.count_nonzero(marginal) > max(_MANY, _OVERRUN * fit.count))
+    marginal = (_MARGINAL[0] < targets.p_value) & (targets.p_value < _MARGINAL[1])
+    return bool(np.count_nonzero(marginal) > max(_MANY, _OVERRUN * samples))
 
 
 def caveats(doubts: Doubts, noun: str, cure: str) -> list[Caveat]:

@@ -52,6 +52,7 @@ class Fit:
     crowded: Array  # the range bins that had no room for a peak
     noise_var: float  # what the targets leave in the first range bin
     levels: Array  # of the noise in each range bin
+    explained: Array  # the range bins in which the targets leave only noise
     alias: float  # the highest correlation of two positions on different lobes
     full: bool
     converged: bool
@@ -79,12 +80,14 @@ def fit_tones(
     noise_var: float | None = None,
     removed: Sequence[Piece] = (),
     spent: Array | None = None,
+    excess: Array | None = None,
     waveform: _core.Waveform | None = None,
     seeds: Sequence[Sequence[float]] = (),
 ) -> Fit:
     """Search `cube` (chirps, antennas, samples). Gates must all have the same pulses.
 
     The `removed` tones are subtracted first. They took a share `spent` of each range bin's samples.
+    `excess` is each cell's noise over its range bin's.
     With a `waveform`, each chirp is a line of it. `seeds` are (Doppler, range) to start from.
     """
     chirps, _, samples = cube.shape
@@ -106,6 +109,7 @@ def fit_tones(
         spent=np.empty(0) if spent is None else spent,
         pfa=pfa,
         admit=admit,
+        excess=excess,
         strictest=strictest,
         threads=threads if cube.size >= _WORTH_THREADS else 1,
     )

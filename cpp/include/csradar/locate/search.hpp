@@ -17,7 +17,7 @@ class Search {
 
   // `admit` is the chance that noise passes each cell's weight, and `strictest` that without a
   // prior. Rounding errors are `rounding` times the frame's energy.
-  Search(const Aperture& aperture, NoiseModel model, PerCell admit, double strictest,
+  Search(const Aperture& aperture, NoiseOptions model, PerCell admit, double strictest,
          double rounding, Residual& residual, Team& team, Pulse& pulse);
 
   Coupling coupling;
@@ -143,6 +143,9 @@ class Search {
 
   // Tells the fit which peaks are likely to be tried next.
   void expect(const Peak* first, const Peak* end, double least);
+
+  // The scan's points are too coarse to rank lobes that are nearly equal, so each is climbed.
+  Path highest_lobe(const Path& path);
 
   void try_peak(const Peak& peak);
 

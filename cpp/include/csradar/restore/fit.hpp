@@ -104,7 +104,7 @@ class Fit {
   std::vector<float> steps_;
   Lines<Values> data_, fit_, sheet_;
   Lines<Lanes> taken_, rest_;
-  std::vector<double> levels_, noise_, waiting_, moving_, means_;
+  std::vector<double> levels_, floors_, noise_, waiting_, moving_, means_;
   Reals<float> peaks_, peak_rows_;  // of the tones at each point
   double power_ = 0;
   std::vector<RowReport> reports_;

@@ -17,6 +17,10 @@ struct Row {
   Values* on(Index antenna) { return &values[antenna * grid.groups]; }
   const Values* on(Index antenna) const { return &values[antenna * grid.groups]; }
 
+  // The least noise. In single precision the mean is taken out to 120 dB. Tones are followed to
+  // 80 dB: those that lie closer together than that needs cannot be told apart.
+  double floor() const { return 1e-8 * energy + 1e-12 * mean_energy; }
+
   const Grid& grid;
   const Index antennas;
   const Aperture* aperture = nullptr;
@@ -44,7 +48,7 @@ class Pursuit {
   Outcome operator()(const Row& row, const Limits& limits, Lanes* taken, Lanes* rest, Pulse& pulse);
 
  private:
-  void add_tone(const Row& row, Index point, Index tones);
+  double add_tone(const Row& row, Index point, Index tones);
 
   Signal<float> work_, scans_, lobes_;
   Reals<float> left_, gains_;

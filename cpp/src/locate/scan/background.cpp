@@ -2,7 +2,8 @@
 
 namespace csradar::locate {
 
-Background::Background(const Aperture& aperture, const Grid& grid, Index antennas, NoiseModel model)
+Background::Background(const Aperture& aperture, const Grid& grid, Index antennas,
+                       NoiseOptions model)
     : noise(grid.rows),
       channels(grid.rows, double(antennas)),
       aperture_(aperture),

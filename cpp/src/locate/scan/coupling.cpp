@@ -67,7 +67,9 @@ void Coupling::add(const Aperture& seen, Scan& scan, Residual& tone, Index row, 
     if (form &&
         (double(along) / 2 > form->axes[0].reach || double(across) / 2 > form->axes.back().reach))
       continue;
-    if (across || along) alias = std::max(alias, std::sqrt(peak.gain / seen.count));
+    if (const double lobe = std::sqrt(peak.gain / seen.count); (across || along) && lobe > alias)
+      alias = lobe, to_alias = {peak.path.doppler - double(column) * grid_.doppler_step,
+                                peak.path.range - grid_.range(double(row))};
   }
 }
 

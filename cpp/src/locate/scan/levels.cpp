@@ -3,9 +3,8 @@
 #include <stdexcept>
 
 namespace csradar::locate {
-namespace {
 
-// The median of the values within `reach` of each. The window is kept in order.
+// The window is kept in order.
 std::vector<double> running_medians(const std::vector<double>& values, Index reach, bool wrap) {
   constexpr double kBeyond = std::numeric_limits<double>::infinity();
   const Index count = Index(values.size()), size = 2 * reach + 1;
@@ -33,8 +32,6 @@ std::vector<double> running_medians(const std::vector<double>& values, Index rea
   }
   return medians;
 }
-
-}  // namespace
 
 std::vector<Level> pool(const std::vector<Estimate>& own, Rows rows) {
   using namespace pooling;

@@ -39,6 +39,11 @@ class Frame:
         return int((samples + 1) // 2 if self.real and not self.gated else samples)
 
     @property
+    def wraps(self) -> bool:
+        """Whether the last range bin lies beside the first."""
+        return not (self.gated or self.real)
+
+    @property
     def holes(self) -> bool:
         """Whether a chirp in use lacks samples."""
         return bool(np.count_nonzero(self.valid) < len(self.kept) * self.valid.shape[1])

@@ -49,6 +49,8 @@ def repeated(scene: Scene, echo: Array) -> bool:
     lobes = [lobe.mean() for lobe in np.split(common, np.flatnonzero(np.diff(common) > 1) + 1)]
     # Two lines may be walls and a convoy, unless a whole number of bands lies between them.
     designed = any(abs(circular(lobes[0], chirps / bands)) <= 0.5 for bands in _BANDS)
+    # The peaks of one wide return may also lie so.
+    designed &= bool(np.mean(tones.spread[strong]) < 0.5)
     if np.ptp(row[copied]) <= _OTHER_RANGE or not (np.ptp(lobes) > _LOBE or designed):
         return False
     cycles = ", ".join(f"{lobe / chirps:.2f}" for lobe in lobes[:8])

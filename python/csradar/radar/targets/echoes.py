@@ -15,8 +15,7 @@ from csradar._common.results import Array
 from csradar.detectors.tones import Piece
 from csradar.operators import PulseEchoes
 from csradar.radar.frame.samples import Frame
-from csradar.reference.layers.dense import Layer
-from csradar.reference.layers.picture import Picture
+from csradar.radar.targets.picture import Picture
 
 _DELAYS = 24  # at which sidelobes are measured: they change with the blanking, and within a gate
 _FAINT = 0.1  # of the background: such a sidelobe doubles the false alarms in its cell at most
@@ -50,13 +49,13 @@ def gains(pulse: PulseEchoes) -> Array:
     return np.asarray((energies > 0) / np.sqrt(np.where(energies > 0, energies, 1)))
 
 
-def dense_and_clear(picture: Picture, layer: Layer, pulse: PulseEchoes) -> tuple[Array, Array]:
+def dense_and_clear(picture: Picture, pulse: PulseEchoes) -> tuple[Array, Array]:
     """The cells to leave to the picture, and those whose power is not that of range sidelobes.
 
     The first are all gates at the speeds of clutter and ridges: an echo covers many raw samples.
     """
     power, noise = picture.power, picture.noise[:, None]
-    background = np.maximum(layer.clutter, noise)
+    background = np.maximum(picture.clutter, noise)
     tops = (power >= np.roll(power, 1, 0)) & (power >= np.roll(power, -1, 0))
     tops &= power > _DEVIATIONS**2 * background
     spectra = (
@@ -67,10 +66,10 @@ def dense_and_clear(picture: Picture, layer: Layer, pulse: PulseEchoes) -> tuple
     clear = np.sqrt(power) > np.sqrt(_MARGIN * leak) + _DEVIATIONS * np.sqrt(background)
     clear |= leak < _FAINT * background
 
-    tops &= layer.cells & clear & (power == ndimage.maximum_filter(power, 3, mode="wrap"))
+    tops &= picture.dense & clear & (power == ndimage.maximum_filter(power, 3, mode="wrap"))
     ridges = ndimage.convolve1d(tops.sum(axis=0), np.ones(3, int), mode="wrap") >= _MANY
     # The sidelobes of a code look like clutter.
-    clutter = np.count_nonzero(layer.clutter > _MARGIN * (leak + noise), axis=0) >= _MANY
+    clutter = np.count_nonzero(picture.clutter > _MARGIN * (leak + noise), axis=0) >= _MANY
     speeds = ndimage.maximum_filter1d(
         (ridges & tops.any(axis=0)) | clutter, 2 * _SKIRT + 1, mode="wrap"
     )

@@ -9,8 +9,8 @@ from csradar._common.hann import hann
 from csradar._common.results import Array
 from csradar._common.tones import EVEN_VAR, Tones, circular
 from csradar.radar.frame.samples import Frame
+from csradar.radar.targets.picture import Picture
 from csradar.radar.targets.scene import Scene
-from csradar.reference.layers.picture import Picture
 
 _BLINDING = 30.0  # over the quieter range bins: its sidelobes then raise all the others
 
@@ -27,17 +27,19 @@ _REFINEMENTS = (0.5, 0.1, 0.01)  # bins to each side, for a parabola that is eve
 def lines_of(picture: Picture, frame: Frame) -> Tones:
     """A target for each range bin whose noise stands out. Its amplitudes have no phase."""
     level, power = picture.own, picture.power
-    (bins, chirps), antennas = power.shape, picture.spectra.shape[1]
+    (bins, chirps), antennas = power.shape, frame.cube.shape[1]
     if level.max() <= _STANDS_OUT * level.min():
         return Tones.none(antennas)
-    ratio = level / _around(level, picture.wraps)
+    ratio = level / _around(level, frame.wraps)
     if ratio.max() <= _STANDS_OUT:
         return Tones.none(antennas)
     least = max(_STANDS_OUT, np.exp(_SCATTER / np.sqrt(picture.dof)))
     if bins > 2 * _SIDE:
         least = max(least, np.exp(_SCATTER * np.median(np.abs(np.diff(np.log(level), 2))) / _BEND))
     rows = np.flatnonzero(ratio > least)
-    beside = level[picture.rows(rows[:, None] + np.arange(-_GUARD, _GUARD + 1))]
+    beside = level.take(
+        rows[:, None] + np.arange(-_GUARD, _GUARD + 1), mode="wrap" if frame.wraps else "clip"
+    )
     # What a prominent target leaves in its range bin is its own phase noise.
     plain = power[rows].max(axis=1) < _PROMINENT * power[rows].sum(axis=1)
     plain &= level[rows] >= beside.max(axis=1)
@@ -108,11 +110,12 @@ def without_lines(frame: Frame, lines: Tones, which: Array) -> tuple[Frame, Tone
     return replace(frame, cube=cube, kept=cube[frame.used]), replace(lines, range=ranges % samples)
 
 
-def blinded(scene: Scene, ranges: Array, first: Picture, unit: float) -> Scene:
+def blinded(scene: Scene, ranges: Array, first: Picture, frame: Frame) -> Scene:
     """Taking a line out leaves a trace of each other target on it. The `first` picture stays."""
+    samples, unit = frame.valid.shape[1], frame.unit
 
     def near(at: Array) -> Array:
-        return np.asarray((np.abs(circular(at[:, None] - ranges, first.samples)) < 1).any(axis=1))
+        return np.asarray((np.abs(circular(at[:, None] - ranges, samples)) < 1).any(axis=1))
 
     blind = near(np.arange(len(first.power)))
     scene.p_values[blind] = 1

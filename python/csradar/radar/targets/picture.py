@@ -1,42 +1,40 @@
 """The Hann-tapered picture of a whole frame, and its noise."""
 
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from csradar import _core
 from csradar._common.hann import hann
 from csradar._common.results import Array
 from csradar._common.tones import Tones
 from csradar.radar.frame.samples import Frame
-from csradar.reference.layers.picture import WORTH, Picture
 
-# The noise is the lower quartile of a range bin: clutter may fill most of the others.
-_QUIET = 0.25
-_POOLED, _AGREE = 8, 4.0  # range bins on each side that share it, if within so many deviations
-_LOW = 0.05  # a lower quantile, whose distance from the quartile counts the independent antennas
-_PROBES = 4096  # cells that it is measured on
 _WORTH_THREADS = 2**16  # a frame of fewer samples is done before a second thread has started
 
 
-def picture_of(cube: Array, bins: int, unit: float, gated: bool, threads: int) -> Picture:
-    """`cube` is a whole frame, (chirps, antennas, samples)."""
-    chirps, antennas, samples = cube.shape
-    threads = threads if cube.size >= _WORTH_THREADS else 1
-    spectra, power = _core.picture(np.ascontiguousarray(cube), bins, unit, gated, threads)
+@dataclass(frozen=True)
+class Picture:
+    """Maps are (range bins, chirps) in FFT order, and powers are over the frame's unit."""
 
-    quartile = np.sort(power, axis=1)[:, int(_QUIET * chirps)].astype(float)
-    quartile = np.maximum(quartile, 1e-12 * float(power.max()) + 1e-30)  # rounding is not noise
-    usual = np.sort(quartile[_around(bins)], axis=1)[:, _POOLED]
-    step = power.size // _PROBES | 1
-    cells = np.sort(power.ravel()[::step] / usual[np.arange(0, power.size, step) // chirps])
-    low, high = cells[int(_LOW * len(cells))], cells[int(_QUIET * len(cells))]
-    channels = float(np.interp(low / max(high, 1e-30), *_spreads(antennas)))
-    scale = channels / special.gammaincinv(channels, _QUIET)
-    agree = np.abs(np.log(quartile / usual)) * np.sqrt(WORTH * chirps * channels) < _AGREE
-    noise = np.where(agree, usual, quartile) * scale
-    return Picture(spectra, power, quartile * scale, noise, channels, samples, gated)
+    handle: object  # the core's own copy, for `_core.list_targets`
+    power: Array
+    own: Array  # the noise in each range bin
+    noise: Array  # the same, pooled with the bins around that agree
+    excess: Array  # each cell's noise over its range bin's
+    clutter: Array  # its mean power, or 0
+    dense: Array  # the cells that tones are not to fit
+    regions: Array  # a number for each return whose cells touch, and 0 for noise
+    channels: float  # the independent antennas
+    dof: float  # the complex samples behind a range bin's own noise
+
+
+def picture_of(cube: Array, frame: Frame, with_clutter: bool, threads: int) -> Picture:
+    """`cube` is the `frame` made whole."""
+    origin = 0 if not frame.left_out else 2 if frame.holes and not frame.gated else 1
+    threads = threads if cube.size >= _WORTH_THREADS else 1
+    cube = np.ascontiguousarray(cube)
+    return Picture(**_core.survey(cube, frame.unit, frame.gated, origin, with_clutter, threads))
 
 
 def noise_gain(frame: Frame) -> float:
@@ -74,17 +72,3 @@ def from_tones(frame: Frame, tones: Tones) -> Array:
     echoes = 2 * echoes.real if frame.real else echoes
     left = np.where(frame.valid[:, None], frame.cube, echoes) - echoes
     return np.asarray(echoes + left / frame.valid.mean())
-
-
-@lru_cache(maxsize=2)
-def _around(bins: int) -> Array:
-    """The range bins around each, mirrored at the ends."""
-    near = np.arange(bins)[:, None] + np.arange(-_POOLED, _POOLED + 1)
-    return np.asarray(bins - 1 - np.abs(bins - 1 - np.abs(near) % max(2 * bins - 2, 1)))
-
-
-@lru_cache(maxsize=8)
-def _spreads(antennas: int) -> tuple[Array, Array]:
-    """The ratio of the two quantiles for 1 up to all antennas."""
-    counts = np.geomspace(1, antennas, 16)
-    return special.gammaincinv(counts, _LOW) / special.gammaincinv(counts, _QUIET), counts

@@ -22,6 +22,8 @@ class Step {
 
   const MatrixXcd& amplitudes() const { return x_; }
 
+  Path destination(Index tone) const { return linear_move().atoms[tone]->path; }
+
   void take();
 
  private:

@@ -24,9 +24,11 @@ class Law {
  public:
   // `channels` antennas' powers are summed, and the noise is known from `dof` complex samples.
   Law(const Aperture& aperture, double channels, double dof)
+      : Law(aperture.area(), aperture.slow_var + aperture.fast_var, channels, dof) {}
+
+  // `area` and `spread` are the determinant and the trace of the covariance of the samples' times.
+  Law(double area, double spread, double channels, double dof)
       : k_(channels), n_(std::clamp(dof, kFewest, kKnown)) {
-    const double area = aperture.area();
-    const double spread = aperture.slow_var + aperture.fast_var;
     planar_ = area > 1e-12 * spread * spread;
     const double volume = planar_ ? 2 * kPi * std::sqrt(area) : 2 * std::sqrt(kPi * spread);
     scale_ = std::log(volume) + log_rise(n_, k_ - (planar_ ? 1 : 0.5)) - log_rise(1, k_ - 1);

@@ -7,7 +7,7 @@
 
 namespace csradar::locate {
 
-struct NoiseModel {
+struct NoiseOptions {
   bool by_range = true;         // whether the level may change with range
   std::optional<double> power;  // of one sample, if it is known
   std::vector<double> spent;    // the share of each range bin's samples that was fitted before
@@ -38,12 +38,17 @@ inline Index cell_of(const Aperture& aperture, const Path& path) {
          wrapped(nearest(doppler), aperture.chirps);
 }
 
+enum class Standing {
+  kResolved,
+  kSpread,    // the strongest tone of a part of a wide return
+  kFragment,  // it only serves to take sidelobes away
+};
+
 struct Record {
-  Tone tone;  // with the frame's own antennas, and its phase at the samples' centre
+  Tone tone;  // on the whitened antennas, with its phase at the samples' centre
   Test test;
-  double p_value;
-  double noise;  // the power that its variances are multiples of
-  bool fitted;   // false for a peak of the residual
+  bool fitted;  // false for a peak of the residual
+  Standing standing = Standing::kResolved;
 };
 
 }  // namespace csradar::locate

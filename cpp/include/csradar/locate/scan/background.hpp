@@ -13,7 +13,7 @@ class Background {
  public:
   using Which = Estimate Level::*;
 
-  Background(const Aperture& aperture, const Grid& grid, Index antennas, NoiseModel model);
+  Background(const Aperture& aperture, const Grid& grid, Index antennas, NoiseOptions model);
 
   std::vector<Level> noise;
   std::vector<double> channels;  // the independent antennas
@@ -95,7 +95,7 @@ class Background {
   const Aperture& aperture_;
   const Grid& grid_;
   double antennas_;
-  NoiseModel model_;
+  NoiseOptions model_;
   std::vector<Used> used_;
 };
 

@@ -11,6 +11,7 @@ class Coupling {
 
   // The highest correlation of two positions that are not on one main lobe.
   double alias = 0;
+  Path to_alias;  // from the one to the other
 
   // A bound, without the nulls, on the squared correlation of two tones.
   double operator()(const Path& a, const Path& b) const {

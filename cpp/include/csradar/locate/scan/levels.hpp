@@ -31,6 +31,9 @@ inline double median(std::vector<double>& values) {
   return values[values.size() / 2];
 }
 
+// The median of the values within `reach` of each.
+std::vector<double> running_medians(const std::vector<double>& values, Index reach, bool wrap);
+
 // For x >= 0, to 1e-12: a third of the exponent, and two of Halley's steps.
 inline double cube_root(double x) {
   constexpr uint32_t kBias = 0x2A9F7893;  // two thirds of the exponent's, in the upper word

@@ -1,14 +1,31 @@
 // Clutter raises a long stretch of range over several Doppler bins, and fluctuates as Rayleigh's
-// law has it. With too few range bins for a stretch, it is what raises a long stretch of Doppler.
-#include "csradar/layers/dense.hpp"
+// law has it. A ridge that is one bin wide is the static world, and a stretch with more contrast
+// holds separate scatterers: their peaks are targets. With too few range bins for a stretch, it is
+// what raises a long stretch of Doppler.
+#include "csradar/map/noise.hpp"
 
-namespace csradar::layers {
+namespace csradar::map {
 namespace {
 
-constexpr Index kStretch = 24, kStep = 4, kWide = 5, kFaint = 2;
-constexpr double kRank = 0.6, kRaised = 1.3, kHigh = 3, kWidthOfClutter = 0.035, kFlat = 0.2;
+// Cells in a stretch, and from one to the next. A person or a car is under half as long.
+constexpr Index kStretch = 24, kStep = 4;
+constexpr double kRank = 0.6;  // this quantile of a stretch is within a tenth of Rayleigh's mean
+constexpr double kRaised =
+    1.3;  // over the root of the antennas: 3 deviations of a stretch of noise
+// Clutter raises so many Doppler bins, or one of them so many times as much.
+constexpr Index kWide = 5;
+constexpr double kHigh = 3;
+// The second mode of three Doppler bins over the first is 0 for tones at one speed, 0.4 for a flat
+// spectrum, and this for one with a deviation of 0.2 bins.
+constexpr double kWidthOfClutter = 0.035;
+constexpr double kFlat = 0.2;  // of a bin, in all the bins around it: it is then plainly wide
+// The contrast is the mean excess of the log power over a stretch's level. It is 0.25 for
+// Rayleigh's law, up to 0.43 for spiky or patchy clutter, and 0.46 to 0.75 on a road. A road has
+// even bits, so a patch needs a margin of kSmall over the root of its size.
 constexpr double kContrast = 0.5, kSmall = 0.8;
-constexpr float kCap = 2.5f;
+constexpr Index kFaint =
+    2;  // Doppler bins on each side, where it does not show but raises the tail
+constexpr float kCap = 2.5f;  // times the median around a cell, so that a peak 15 dB over it passes
 
 // Sorts each column by Batcher's network, a pack of columns at once.
 void sort_columns(Map<float>& block) {
@@ -44,21 +61,22 @@ void grow(Flags& found, const Map<float>& level, double raised) {
           found[r][at] = 1;
 }
 
-void clutter_in_few_bins(const Picture& picture, double least, Map<float>& clutter) {
+void clutter_in_few_bins(const Picture& picture, const NoiseModel& model, double least,
+                         Map<float>& clutter) {
   const Index chirps = picture.chirps, count = (chirps + 2 * kStep - 1) / kStep;
   Map<float> block(kStretch, count), level(1, count);
   for (Index r = 0; r < picture.bins; ++r) {
     for (Index i = 0; i < kStretch; ++i)
       for (Index s = 0; s < count; ++s)
-        block[i][s] = picture.power[picture.cell(r, s * kStep + i - kStretch / 2)];
+        block[i][s] = picture.power.values[picture.cell(r, s * kStep + i - kStretch / 2)];
     sort_columns(block);
     const float* own = block[Index(kRank * kStretch)];
     Flags found(1, count);
     for (Index s = 0; s < count; ++s) {
       level[0][s] = *std::max_element(own + s, own + std::min(s + 3, count));
-      found[0][s] = level[0][s] > (1 + 2 * least) * picture.noise[r];
+      found[0][s] = level[0][s] > (1 + 2 * least) * model.noise[r];
     }
-    grow(found, level, (1 + least / 2) * picture.noise[r]);
+    grow(found, level, (1 + least / 2) * model.noise[r]);
     for (Index c = 0; c < chirps; ++c) {
       const float most = kCap * block[kStretch / 2][(c + kStep / 2) / kStep];
       clutter[r][c] = found[0][c / kStep] * std::min(level[0][c / kStep], most);
@@ -67,12 +85,14 @@ void clutter_in_few_bins(const Picture& picture, double least, Map<float>& clutt
 }
 
 // The second mode of three Doppler bins over the first, along a stretch.
-double width_of(const Picture& picture, Index first, Index length, Index column) {
+double width_of(const Picture& picture, const NoiseModel& model, Index first, Index length,
+                Index column) {
   double ratios[kStretch], sorted[kStretch];
   for (Index i = 0; i < length; ++i) {
     double power = 0;
-    for (Index j = -1; j <= 1; ++j) power += picture.power[picture.cell(first + i, column + j)];
-    sorted[i] = ratios[i] = power / picture.noise[first + i];
+    for (Index j = -1; j <= 1; ++j)
+      power += picture.power.values[picture.cell(first + i, column + j)];
+    sorted[i] = ratios[i] = power / model.noise[first + i];
   }
   std::sort(sorted, sorted + length);
   const double median = (sorted[length / 2] + sorted[(length - 1) / 2]) / 2;
@@ -80,12 +100,15 @@ double width_of(const Picture& picture, Index first, Index length, Index column)
   Complex ab = 0, ac = 0, bc = 0;
   for (Index i = 0; i < length; ++i) {
     const double share = 1 / std::max({ratios[i], median, 1e-30});
-    const double weight = share / (picture.noise[first + i] * double(picture.antennas));
+    const double weight = share / (model.noise[first + i] * double(picture.antennas));
     noise += share;
     for (Index k = 0; k < picture.antennas; ++k) {
       Complex z[3];
       for (Index j = 0; j < 3; ++j)
-        diagonal[j] += weight * std::norm(z[j] = picture.value(first + i, column + j - 1, k));
+        diagonal[j] +=
+            weight *
+            std::norm(z[j] = picture.at(first + i,
+                                        wrapped(column + j - 1, picture.chirps))[k * picture.bins]);
       ab += weight * z[0] * std::conj(z[1]), ac += weight * z[0] * std::conj(z[2]);
       bc += weight * z[1] * std::conj(z[2]);
     }
@@ -102,14 +125,15 @@ double width_of(const Picture& picture, Index first, Index length, Index column)
   const double angle =
       std::acos(std::clamp(determinant / (2 * std::pow(radius, 3)), -1.0, 1.0)) / 3;
   const auto mode = [&](double turn) { return mean - noise + 2 * radius * std::cos(angle + turn); };
-  return mode(-2 * locate::kPi / 3) / std::max(mode(0), 1e-30);
+  return mode(-2 * kPi / 3) / std::max(mode(0), 1e-30);
 }
 
 // Maps have a row for each stretch of range bins, and levels are over the noise.
 class Stretches {
  public:
-  Stretches(const Picture& picture, double least, Pulse& pulse)
+  Stretches(const Picture& picture, const NoiseModel& model, double least, Pulse& pulse)
       : picture_(picture),
+        model_(model),
         pulse_(pulse),
         least_(least),
         chirps_(picture.chirps),
@@ -117,13 +141,14 @@ class Stretches {
         count_((picture.bins - length_ + 2 * kStep - 1) / kStep),
         level_(count_, chirps_),
         flank_(0, 0),
-        bands_(count_, chirps_) {
+        bands_(count_, chirps_),
+        ridges_(count_, chirps_) {
     Map<float> block(length_, chirps_);
     for (Index s = 0; s < count_; ++s) {
       pulse.beat(length_ * chirps_);
       for (Index i = 0; i < length_; ++i) {
-        const float* power = picture.power + (start(s) + i) * chirps_;
-        const float noise = float(picture.noise[start(s) + i]);
+        const float* power = picture.power[start(s) + i];
+        const float noise = float(model.noise[start(s) + i]);
         std::transform(power, power + chirps_, block[i], [=](float p) { return p / noise; });
       }
       sort_columns(block);
@@ -143,7 +168,9 @@ class Stretches {
         if (level < highest[s][c] || (flank_[s][c] <= 1 + least_ && level <= 1 + kHigh * least_))
           continue;
         pulse_.beat(length_ * picture_.antennas);
-        bands_[s][c] = width_of(picture_, start(s), length_, c) > kWidthOfClutter;
+        bands_[s][c] = width_of(picture_, model_, start(s), length_, c) > kWidthOfClutter;
+        // A slow mover can make a row of static returns look wide, but not even.
+        ridges_[s][c] = level * kWidthOfClutter > flank_[s][c] && contrast(s, c) > kContrast;
       }
     bands_ = widened(std::move(bands_), wide / 2);
     uint8_t any = 0;
@@ -153,7 +180,7 @@ class Stretches {
 
   // The patches of bands whose contrast is that of clutter.
   Flags patches() const {
-    Flags found = near_bands();
+    Flags found = near(bands_);
     const Regions regions = regions_of(found, Touch::kSides);
     struct Patch {
       double size = 0, weight = 0, contrast = 0;
@@ -163,16 +190,10 @@ class Stretches {
       if (!bands_.values[i]) continue;
       pulse_.beat(length_);
       const double level = level_.values[i];
-      double logs = 0;
-      for (Index r = start(Index(i) / chirps_), end = r + length_; r < end; ++r)
-        if (const double over =
-                picture_.power[r * chirps_ + Index(i) % chirps_] / (picture_.noise[r] * level);
-            over > 1)
-          logs += std::log(over);
       Patch& patch = all[regions.labels.values[i]];
       const double weight = std::log(std::max(level, 1.0));
       patch.size += double(1 + kWide * flat(i)), patch.weight += weight;
-      patch.contrast += weight * logs / double(length_);
+      patch.contrast += weight * contrast(Index(i) / chirps_, Index(i) % chirps_);
     }
     for (size_t i = 0; i < found.values.size(); ++i)
       if (const Patch& patch = all[regions.labels.values[i]]; found.values[i])
@@ -187,12 +208,13 @@ class Stretches {
     grow(found, level_, 1 + least_ / 2);
     found = widened(std::move(found), kFaint);
     const Map<float> flank = widened(flank_, std::min(kWide, chirps_ / 2 + 1) / 2);
-    const Flags wide = near_bands();
+    const Flags wide = near(bands_), narrow = widened(near(ridges_), 1);
     Map<float> counts(picture_.bins, chirps_);
     for (Index s = 0; s < count_; ++s)
       for (Index c = 0; c < chirps_; ++c) {
         if (!found[s][c]) continue;
-        const bool ridge = !wide[s][c] && level_[s][c] >= 4 * flank[s][c];  // it stands out
+        // A ridge stands out of it. Narrow clutter may pass for one, but only in a stretch or two.
+        const bool ridge = (narrow[s][c] || !wide[s][c]) && level_[s][c] >= 4 * flank[s][c];
         const float level = std::log(std::max(ridge ? flank[s][c] : level_[s][c], 1.f));
         const Index end = std::min(start(s) + length_ + kStep, picture_.bins);
         for (Index r = std::max<Index>(start(s) - kStep, 0); r < end; ++r)
@@ -201,17 +223,26 @@ class Stretches {
     for (Index r = 0; r < picture_.bins; ++r)
       for (Index c = 0; c < chirps_; ++c)
         if (counts[r][c] > 0)
-          clutter[r][c] = std::exp(clutter[r][c] / counts[r][c]) * float(picture_.noise[r]);
+          clutter[r][c] = std::exp(clutter[r][c] / counts[r][c]) * float(model_.noise[r]);
   }
 
  private:
-  Flags near_bands() const {
+  // The stretches that share half their range bins with a marked one.
+  Flags near(const Flags& marks) const {
     constexpr Index kReach = kStretch / kStep / 2;
     Flags found(count_, chirps_);
     for (Index s = 0; s < count_; ++s)
       for (Index t = std::max<Index>(s - kReach, 0); t < std::min(s + kReach + 1, count_); ++t)
-        std::transform(found[s], found[s] + chirps_, bands_[t], found[s], std::bit_or<uint8_t>());
+        std::transform(found[s], found[s] + chirps_, marks[t], found[s], std::bit_or<uint8_t>());
     return found;
+  }
+
+  double contrast(Index s, Index c) const {
+    double logs = 0;
+    for (Index r = start(s); r < start(s) + length_; ++r)
+      if (const double over = picture_.power[r][c] / (model_.noise[r] * level_[s][c]); over > 1)
+        logs += std::log(over);
+    return logs / double(length_);
   }
 
   Index start(Index s) const { return std::min(s * kStep, picture_.bins - length_); }
@@ -220,21 +251,22 @@ class Stretches {
   }
 
   const Picture& picture_;
+  const NoiseModel& model_;
   Pulse& pulse_;
   double least_;
   Index chirps_, length_, count_;
   Map<float> level_, flank_;  // the flank is the lowest level among the Doppler bins around
-  Flags bands_;
+  Flags bands_, ridges_;
 };
 
 }  // namespace
 
-Map<float> clutter_of(const Picture& picture, Pulse& pulse) {
+Map<float> clutter_of(const Picture& picture, const NoiseModel& model, Pulse& pulse) {
   Map<float> clutter(picture.bins, picture.chirps);
-  const double least = kRaised / std::sqrt(picture.channels);
+  const double least = kRaised / std::sqrt(model.channels);
   if (picture.bins < kFewestBins) {
-    if (picture.chirps >= 2 * kStretch) clutter_in_few_bins(picture, least, clutter);
-  } else if (Stretches stretches(picture, least, pulse); stretches.find_bands()) {
+    if (picture.chirps >= 2 * kStretch) clutter_in_few_bins(picture, model, least, clutter);
+  } else if (Stretches stretches(picture, model, least, pulse); stretches.find_bands()) {
     Flags found = stretches.patches();
     if (std::count(found.values.begin(), found.values.end(), 1))
       stretches.spread(std::move(found), clutter);
@@ -242,4 +274,4 @@ Map<float> clutter_of(const Picture& picture, Pulse& pulse) {
   return clutter;
 }
 
-}  // namespace csradar::layers
+}  // namespace csradar::map
