@@ -1,5 +1,6 @@
 #include "csradar/restore/restore.hpp"
 
+#include "csradar/restore/jumps.hpp"
 #include "frames.hpp"
 
 namespace csradar::bindings {
@@ -22,9 +23,9 @@ py::tuple tones_of(const std::vector<RowReport>& rows, Index antennas) {
 }
 
 py::dict restore_one(const py::array& frame, const Array<bool>& valid, double unit, bool gated,
-                     const std::string& task, bool tones, bool whole, bool fill,
-                     const Array<double>& over_median, const std::optional<Array<float>>& weights,
-                     Index threads) {
+                     bool turned, bool levelled, const std::string& task, bool tones, bool whole,
+                     bool fill, const Array<double>& over_median,
+                     const std::optional<Array<float>>& weights, Index threads) {
   const Frame given(frame, unit);
   const bool real = given.real;
   const Index chirps = given.chirps, antennas = given.antennas, samples = given.samples;
@@ -32,6 +33,9 @@ py::dict restore_one(const py::array& frame, const Array<bool>& valid, double un
   const Task job = task == "glance"  ? Task::kGlance
                    : task == "clean" ? Task::kClean
                                      : Task::kRestore;
+  require(valid.ndim() == 3 && valid.shape(0) == chirps && valid.shape(2) == samples, "valid");
+  require(valid.shape(1) == 1 || (valid.shape(1) == antennas && job != Task::kGlance), "valid");
+  require(gated || !turned, "turned");
   require(gated || samples > 1, "gated");
   require(job != Task::kGlance || !(gated || whole || tones), "task");
   require(over_median.ndim() == 2 && over_median.shape(0) == 2 && over_median.size(),
@@ -41,8 +45,11 @@ py::dict restore_one(const py::array& frame, const Array<bool>& valid, double un
   const restore::Request request{
       {const_cast<void*>(frame.data()), given.single, real, chirps, antennas, samples, unit},
       job == Task::kGlance ? 1 : antennas,
-      given.mask(valid),
+      valid.data(),
+      valid.shape(1),
       gated,
+      turned,
+      levelled,
       job,
       over_median.data(),
       over_median.shape(1) - 1,
@@ -53,11 +60,9 @@ py::dict restore_one(const py::array& frame, const Array<bool>& valid, double un
   py::array debiased(frame.dtype(), shape),
       filled(frame.dtype(), std::vector<Index>{fill ? shape[0] : 0, antennas, samples});
   const std::vector<Index> mask{job == Task::kClean ? chirps : 0, samples};
-  Array<uint8_t> causes(mask);
   Array<float> misfit(mask);
   const restore::Outputs outputs{whole ? debiased.mutable_data() : nullptr,
-                                 fill ? filled.mutable_data() : nullptr, causes.mutable_data(),
-                                 misfit.mutable_data()};
+                                 fill ? filled.mutable_data() : nullptr, misfit.mutable_data()};
   restore::Report report;
   {
     const Interrupt interrupt = check_signals;
@@ -67,19 +72,42 @@ py::dict restore_one(const py::array& frame, const Array<bool>& valid, double un
   const auto column = [&](double RowReport::* field) {
     return gather(report.rows, [&](const RowReport& row) { return row.*field; });
   };
-  return py::dict("tones"_a = tones_of(report.rows, antennas), "frame"_a = debiased,
-                  "filled"_a = filled, "causes"_a = causes, "misfit"_a = misfit,
-                  "level"_a = column(&RowReport::level), "gain"_a = column(&RowReport::gain),
-                  "valid"_a = column(&RowReport::valid), "fitted"_a = column(&RowReport::fitted),
-                  "doubt"_a = column(&RowReport::doubt), "excess"_a = report.excess,
-                  "cover"_a = report.cover, "steady"_a = report.steady);
+  return py::dict(
+      "tones"_a = tones_of(report.rows, antennas), "frame"_a = debiased, "filled"_a = filled,
+      "causes"_a =
+          Array<uint8_t>({Index(report.panels.size()), chirps, samples}, report.causes.data()),
+      "panels"_a = report.panels,
+      "intermittent"_a = gather(report.intermittent, [](uint8_t flag) { return flag > 0; }),
+      "misfit"_a = misfit, "level"_a = column(&RowReport::level),
+      "gain"_a = column(&RowReport::gain), "valid"_a = column(&RowReport::valid),
+      "fitted"_a = column(&RowReport::fitted), "doubt"_a = column(&RowReport::doubt),
+      "excess"_a = report.excess, "cover"_a = report.cover, "remains"_a = report.remains,
+      "steady"_a = report.steady);
+}
+
+py::tuple jumps(const py::array& frame, const Array<bool>& usable, double unit, bool gated,
+                bool filled) {
+  const Frame given(frame, unit);
+  require(usable.size() == given.chirps && (gated || given.samples > 1), "usable");
+  const restore::Samples samples{const_cast<void*>(frame.data()),
+                                 given.single,
+                                 given.real,
+                                 given.chirps,
+                                 given.antennas,
+                                 given.samples,
+                                 unit};
+  const restore::Jumps found = without_gil(
+      [&](Pulse&) { return restore::find_jumps(samples, usable.data(), gated, filled); });
+  return py::make_tuple(found.shared, found.own);
 }
 
 }  // namespace
 
 void bind_restore(py::module_& m) {
-  m.def("restore", restore_one, "frame"_a, "valid"_a, py::kw_only(), "unit"_a, "gated"_a, "task"_a,
-        "tones"_a, "whole"_a, "fill"_a, "over_median"_a, "weights"_a, "threads"_a);
+  m.def("restore", restore_one, "frame"_a, "valid"_a, py::kw_only(), "unit"_a, "gated"_a,
+        "turned"_a, "levelled"_a, "task"_a, "tones"_a, "whole"_a, "fill"_a, "over_median"_a,
+        "weights"_a, "threads"_a);
+  m.def("jumps", jumps, "frame"_a, "usable"_a, "unit"_a, "gated"_a, "filled"_a);
   m.def("restore_grid", restore::grid_of, "chirps"_a, "samples"_a, "gated"_a, "real"_a);
 }
 

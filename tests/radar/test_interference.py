@@ -99,14 +99,18 @@ def test_many_real_targets_are_not_taken_for_bursts(cover):
     assert result.valid.mean() >= 1 - 1.2 * cover
 
 
-def test_long_bursts_in_one_gate_are_left_out():
+def test_long_bursts_in_one_gate_are_named_and_their_cure_works():
     rng, time = np.random.default_rng(0), np.arange(4096)
     speeds, hit = [398.2, 1091.6], (time % 1300 > 700)
     frame = simulate([(0, at, 45) for at in speeds], chirps=4096, samples=1, seed=rng)
     frame[:, 0] += 30 * hit * np.exp(1j * np.pi * time**2 / 600)
-    result = cr.range_doppler(frame, 1e-8, "auto", gated=True)
+    # A scatterer that passes a SAR gives its gate just such a sweep.
+    with pytest.warns(cr.CalibrationWarning, match="comes in bursts, and is kept"):
+        assert cr.range_doppler(frame, 1e-8, "auto", gated=True).valid.all()
+    valid = cr.restore(frame.T).valid.T
+    result = cr.range_doppler(frame, 1e-8, valid, gated=True)
     assert not result.valid[hit].any()
-    assert result.left_out["interference"] < 1.05 * hit.sum()
+    assert result.left_out["valid"] < 1.05 * hit.sum()
     np.testing.assert_allclose(np.sort(result.targets.doppler_bin), speeds, atol=0.1)
 
 

@@ -6,7 +6,6 @@ import pytest
 import csradar as cr
 import restoration_scenes as scenes
 import roads
-from csradar.reference import bursts
 from interference import crossing_chirps
 from radar_scenes import match, noise, scatter, scene
 
@@ -15,20 +14,20 @@ CALLS = pytest.mark.parametrize("call", [cr.restore, cr.range_doppler])
 TARGET = [(40.3, 5.2, 25)]
 
 
-@pytest.mark.parametrize("kind", ["crossing", "real", "repeating", "steady", "gated"])
-def test_the_core_agrees_with_the_reference(kind):
+@pytest.mark.parametrize("kind", ["crossing", "real", "repeating", "steady"])
+def test_the_mask_is_that_of_the_bursts(kind):
     rng, shape = np.random.default_rng(0), (64, 64)
-    frame = scene(rng, scatter(rng, 5, 20, 50, shape), ALL[:64], shape, 2, kind == "gated")
+    frame = scene(rng, scatter(rng, 5, 20, 50, shape), ALL[:64], shape, 2)
     period = {"repeating": 9, "steady": 1}.get(kind, 64)
     spoil = crossing_chirps(rng, (period, 2, 64), 0.2, 25, dither=period == 64)
     if kind == "steady":
         spoil = 40 * np.exp(1j * np.arange(-32, 32) ** 2 / 9) * (np.abs(np.arange(64) - 30) < 5)
         spoil = spoil[None, None]
-    frame += spoil.T if kind == "gated" else spoil[np.arange(64) % period]
-    frame = frame.real if kind == "real" else frame
-    plain = bursts.clean(frame, np.ones(shape, bool), kind == "gated")
-    assert 0.1 < np.mean(~plain) < 0.5
-    assert np.mean(cr.restore(frame, gated=kind == "gated").valid != plain) < 0.02
+    spoil = spoil[np.arange(64) % period]
+    valid = cr.restore((frame + spoil).real if kind == "real" else frame + spoil).valid
+    power = np.mean(np.abs(spoil) ** 2, axis=1)
+    assert valid[power > 10].mean() < 0.01
+    assert valid[power < 0.1].mean() > 0.9
 
 
 def test_both_calls_use_one_mask():
@@ -95,7 +94,6 @@ def locked(rng):
 
 SPOILED = {
     "crossing": lambda rng: scene(rng, TARGET, ALL) + crossing_chirps(rng, (128, 1, 128), 0.2, 25),
-    "parallel": lambda rng: parallel_sweep(rng, 70),
     "glitch": glitch,
     "locked": locked,
 }
@@ -121,8 +119,25 @@ def test_the_cure_works(kind):
 
 @CALLS
 def test_jamming_is_flagged(call):
+    rng = np.random.default_rng(0)
+    frame = scene(rng, TARGET, ALL) + 30 * (np.arange(128) < 100)[:, None, None] * noise(
+        rng, 128, 1, 128
+    )
     with pytest.warns(cr.CalibrationWarning, match="interference covers over 70%"):
-        assert not call(parallel_sweep(np.random.default_rng(0), 100), valid="auto").reliable.any()
+        assert not call(frame, valid="auto").reliable.any()
+
+
+@CALLS
+@pytest.mark.parametrize("valid", [None, "auto"])
+@pytest.mark.parametrize("chirps", [70, 100])
+def test_a_parallel_sweep_is_kept_and_named(call, valid, chirps):
+    """It is as narrow in range as an echo that ends."""
+    with pytest.warns(cr.CalibrationWarning, match="comes in bursts, and is kept") as caught:
+        result = call(parallel_sweep(np.random.default_rng(0), chirps), valid=valid)
+    assert len(caught) == 1
+    assert result.valid.all()
+    assert not result.reliable[33:35].any()
+    assert result.reliable[40]
 
 
 @pytest.mark.parametrize("period", [3, 5, 9, 21])

@@ -3,11 +3,19 @@
 namespace csradar::restore {
 namespace {
 
-// `reference.bursts` gives the reason for each.
-constexpr Index kWindow = 5, kProbes = 4096, kFewestSeeds = 16, kGrowths = 30;
-constexpr double kSeed = 0.03, kNoiseCrest = 2.2, kScatter = 6;
-constexpr double kHarmful = 2, kSwitch = 3, kEvidence = 26, kLeastEvidence = 15;
-constexpr double kLongestSkirt = 4;
+constexpr Index kWindow = 5;  // samples that are averaged: the shortest crossing of another sweep
+constexpr Index kProbes = 4096, kGrowths = 30;
+// The share of the windows that is taken to be clean at first, and their least number.
+constexpr double kSeed = 0.03;
+constexpr Index kFewestSeeds = 16;
+constexpr double kNoiseCrest =
+    2.2;                        // times the level: most windows of noise, and little of a burst
+constexpr double kScatter = 6;  // over the root of their number: the error of a few windows
+constexpr double kSwitch =
+    3;  // the cost of starting or ending a run, which bridges gaps of under 6
+// Noise on one antenna gathers this excess once in 1e9 samples. Less is not worth a hole.
+constexpr double kEvidence = 26, kLeastEvidence = 15;
+constexpr double kLongestSkirt = 4;  // samples
 
 }  // namespace
 
@@ -73,11 +81,11 @@ Quiet Powers::quiet(Index first, Index count, double least) const {
   return quiet;
 }
 
-void Powers::runs(Index line, Lanes level, Lanes* on) const {
-  const Lanes *power = power_[line], *exists = exists_[line];
+void Powers::runs(Index line, const Lanes* ratio, Lanes* on) const {
+  const Lanes* exists = exists_[line];
   // Viterbi's two states, as the difference of their scores from the left and then from the right.
-  const Lanes high = all(kSwitch), low = all(-kSwitch), scale = all(1) / level;
-  const auto score = [&](Index t) { return power[t] * scale - all(kHarmful) * exists[t]; };
+  const Lanes high = all(kSwitch), low = all(-kSwitch);
+  const auto score = [&](Index t) { return ratio[t] - all(kHarmful) * exists[t]; };
   Lanes lead = all(0);
   for (Index t = 0; t < length_; ++t) on[t] = lead + score(t), lead = max(min(on[t], high), low);
   lead = all(0);
@@ -97,6 +105,62 @@ void Powers::confirm(Index line, const Lanes* proof, Lanes evidence, Lanes* on) 
     on[t] = on[t] + sure;
   }
   for (Index t = 0; t < length_; ++t) on[t] = sure = min(on[t], max(sure, on[t] - all(1)));
+}
+
+bool Powers::may_confirm(Index line, const Lanes* proof, Lanes evidence) const {
+  Lanes total = all(0), most = all(0);
+  for (Index t = 0; t < length_; ++t) {
+    total = max(total + (proof[t] - all(kHarmful) * exists_[line][t]), all(0));
+    most = max(most, total);
+  }
+  return (most - evidence).largest() > 0;
+}
+
+// The level is measured in a few stretches, as a low quantile of the lanes. Bursts that are in all
+// lanes make bumps or steps in it, which an opening and a bound on the slope take away.
+std::vector<float> Powers::profile(Index count) const {
+  constexpr Index kStretches = 16;
+  constexpr double kCalm = 0.15;    // of the lanes, which are clean under any cover that is handled
+  constexpr float kSteepest = 2.5;  // from one stretch to the next: 60 dB over a chirp
+  const Index size = length_ / kStretches;
+  if (size < 4) return {};
+  std::array<std::vector<float>, kStretches> means;
+  for (Index line = 0; line < packs_for<float>(count); ++line)
+    for (Index b = 0; b < kStretches; ++b) {
+      Lanes sum = all(0), samples = all(0);
+      for (Index t = b * length_ / kStretches; t < (b + 1) * length_ / kStretches; ++t)
+        sum = sum + power_[line][t], samples = samples + exists_[line][t];
+      for (Index lane = 0; lane < kWidth; ++lane)
+        if (2 * samples[lane] > float(size)) means[b].push_back(sum[lane] / samples[lane]);
+    }
+  Eigen::Array<float, kStretches, 1> calm, level;
+  for (Index b = 0; b < kStretches; ++b) {
+    if (means[b].empty()) return {};
+    const auto at = means[b].begin() + Index(kCalm * double(means[b].size()));
+    std::nth_element(means[b].begin(), at, means[b].end());
+    calm[b] = *at;
+  }
+  level.setZero();
+  for (Index start = 1 - kStretches / 2; start < kStretches; ++start) {
+    const Index first = std::max<Index>(start, 0),
+                n = std::min(start + kStretches / 2, kStretches) - first;
+    level.segment(first, n) = level.segment(first, n).max(calm.segment(first, n).minCoeff());
+  }
+  for (Index b = 1; b < kStretches; ++b) level[b] = std::min(level[b], kSteepest * level[b - 1]);
+  for (Index b = kStretches - 1; b-- > 0;) level[b] = std::min(level[b], kSteepest * level[b + 1]);
+  // All stretches must follow it, but the ends may hold the fit's error.
+  const float least = level.minCoeff(), most = level.segment(1, kStretches - 2).maxCoeff();
+  if (!(least > 0) || most < 2 * least || (calm > 2 * level).segment(1, kStretches - 2).any() ||
+      (calm > 30 * level).any())
+    return {};
+  std::vector<float> weights(length_);
+  for (Index t = 0; t < length_; ++t) {
+    const double at = (double(t) + 0.5) * kStretches / double(length_) - 0.5;
+    const Index b = std::clamp<Index>(Index(at), 0, kStretches - 2);
+    weights[t] =
+        float(std::min(least / level[b] * std::pow(level[b] / level[b + 1], at - double(b)), 1.0));
+  }
+  return weights;
 }
 
 void Powers::widen(Index line, Lanes* on, Lanes* work) const {

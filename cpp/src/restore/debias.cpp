@@ -38,7 +38,6 @@ double Fit::median_near(const std::vector<double>& levels, Index row) {
 
 // Leaves the residual in the sheet, scaled by each row's gain, and its energy in the reports.
 void Fit::residual_to_rows() {
-  if (gated) sheet_ = {groups * antennas, length_};
   Lines<Lanes> energies(groups, rows_);
   std::vector<float> gains(rows_);
   for (Index r = 0; r < rows_; ++r)
@@ -49,8 +48,11 @@ void Fit::residual_to_rows() {
     for (Index line = g * antennas; line < (g + 1) * antennas; ++line) {
       pulse.beat(samples * kWidth);
       Values* values = sheet_[line];
+      const Lanes* mask = valid(g, line % antennas);
+      // The rows' gains are those of an average antenna.
+      const Lanes own = all(cover_ / covers_[line % valid.count]);
       for (Index s = 0; s < samples; ++s)
-        values[s] = (data_[line][s] - fit_[line][s]) * valid[g][s];
+        values[s] = (data_[line][s] - fit_[line][s]) * (mask[s] * own);
       if (!gated) to_rows(values);
       for (Index r = 0; r < rows_; ++r) {
         Values& value = values[place(r)];
@@ -67,8 +69,7 @@ void Fit::residual_to_rows() {
 
 double Fit::survey() {
   residual_to_rows();
-  double count = 0;
-  for (const Lanes& used : used_) count += used.sum() * cover_;
+  const double count = seen_ * cover_;
   for (Index r = 0; r < rows_; ++r) levels_[r] = reports_[r].level / (double(antennas) * count);
   return *std::max_element(levels_.begin(), levels_.end()) * count / cover_ / cover_;
 }
@@ -92,6 +93,14 @@ void Fit::finish(const Outputs& outputs) {
     reports_[r].level = (agree ? usual : levels_[r]) * reports_[r].gain;
   });
 
+  double of_any = 0;  // the cover of the samples that any antenna has
+  for (Index g = 0; g < groups && request_.levelled && valid.count > 1; ++g)
+    for (Index s = 0; s < samples; ++s) {
+      Lanes any = all(0);
+      for (Index k = 0; k < valid.count; ++k) any = max(any, valid(g, k)[s]);
+      of_any += any.sum() / (seen_ * double(samples));
+    }
+
   Samples frame = request_.frame, filled = frame;
   frame.values = outputs.frame, filled.values = outputs.filled;
   const Index bytes = (frame.single ? 4 : 8) * (frame.real ? 1 : 2);
@@ -103,6 +112,12 @@ void Fit::finish(const Outputs& outputs) {
     for (Index s = 0; s < samples && !direct_; ++s) values[s] = values[s] + fit_[line][s];
     frame.write(g, k, values);
     if (!filled.values) return;
+    if (request_.levelled && holes_ && valid.count > 1) {
+      const Lanes gain = all(of_any / covers_[line % valid.count]), *mask = valid(g, k);
+      for (Index s = 0; s < samples; ++s)
+        values[s] = fit_[line][s] + (data_[line][s] - fit_[line][s]) * (mask[s] * gain);
+      return filled.write(g, k, values);
+    }
     if (holes_) filled.write(g, k, fit_[line]);
     for (Index lane = 0; lane < std::min(kWidth, chirps - g * kWidth); ++lane) {
       const Index at = ((g * kWidth + lane) * antennas + k) * samples * bytes;
@@ -110,7 +125,7 @@ void Fit::finish(const Outputs& outputs) {
       const char* source = static_cast<const char*>(holes_ ? filled.values : frame.values) + at;
       char* to = static_cast<char*>(filled.values) + at;
       if (gated || holes_)
-        patched(recorded, source, to, valid[g], lane, samples);
+        patched(recorded, source, to, valid(g, k), lane, samples);
       else
         std::memcpy(to, used_[g][lane] > 0 ? recorded : source, samples * bytes);
     }

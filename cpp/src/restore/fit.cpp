@@ -31,30 +31,33 @@ Fit::Fit(const Request& request, Crew& crew)
       antennas(request.antennas),
       samples(request.frame.samples),
       gated(request.gated),
-      valid(groups, samples),
+      turned(request.turned),
+      valid(groups, request.masks, samples),
       request_(request),
       crew_(crew),
       grid_(chirps),
       range_(gated ? 2 : samples),
       length_(length_of(samples, gated)),
       rows_(rows_of(samples, gated, request.frame.real)) {
-  crew.for_each(groups, samples * kWidth, [&](Index g, Index, Pulse&) {
+  crew.for_each(groups * valid.count, samples * kWidth, [&](Index line, Index, Pulse&) {
     const auto row = [&](Index lane) {
+      const Index chirp = line / valid.count * kWidth + lane;
       const auto* mask = reinterpret_cast<const uint8_t*>(request.valid);
-      return g * kWidth + lane < chirps ? mask + (g * kWidth + lane) * samples : nullptr;
+      return chirp < chirps ? mask + (chirp * valid.count + line % valid.count) * samples : nullptr;
     };
-    read_lanes(row, samples, 1.f, [&](Index s, Lanes v) { valid[g][s] = min(v, all(1)); });
+    read_lanes(row, samples, 1.f, [&](Index s, Lanes v) { valid.lines[line][s] = min(v, all(1)); });
   });
   review_mask();
   // One round is then all there is, and it needs one copy of the frame.
   direct_ = request.task == Task::kRestore && !holes_;
   const Index lines = groups * antennas;
-  if (direct_ || !gated) sheet_ = {lines, length_};
+  sheet_ = {lines, length_};
   if (!direct_) data_ = {lines, samples}, fit_ = {lines, samples};
   crew.for_each(lines, samples * kWidth, [&](Index line, Index, Pulse&) {
     const Index g = line / antennas;
     Values* values = direct_ ? sheet_[line] : data_[line];
-    request.frame.read(g, line % antennas, valid[g], gated ? all(1) : used_[g], values);
+    request.frame.read(g, line % antennas, valid(g, line % antennas), gated ? all(1) : used_[g],
+                       values);
     if (direct_ && !gated) to_rows(values);
   });
   taken_ = {rows_, grid_.packs}, rest_ = {rows_, grid_.packs};
@@ -69,60 +72,75 @@ Fit::Fit(const Request& request, Crew& crew)
 }
 
 void Fit::review_mask() {
-  if (gated) return;
-  Reals<float> columns(samples, all(0));
+  const Index masks = valid.count;
+  if (gated && masks > 1) any_ = {groups, samples};
+  Reals<float> columns(masks * samples, all(0)), wholes(samples, all(0));
   used_.assign(groups, all(0));
-  double count = 0, total = 0;
   for (Index g = 0; g < groups; ++g) {
-    Lanes any = all(0);
-    for (Index s = 0; s < samples; ++s)
-      any = max(any, valid[g][s]), columns[s] = columns[s] + valid[g][s];
-    used_[g] = any, count += any.sum();
+    Lanes used = all(0);
+    for (Index k = 0; k < masks; ++k) {
+      const Lanes* mask = valid(g, k);
+      Lanes* sums = &columns[k * samples];
+      for (Index s = 0; s < samples; ++s) used = max(used, mask[s]), sums[s] = sums[s] + mask[s];
+      for (Index s = 0; s < samples && gated && masks > 1; ++s)
+        any_[g][s] = k ? max(any_[g][s], mask[s]) : mask[s];
+    }
+    used_[g] = used;
+    for (Index s = 0; s < samples; ++s) wholes[s] = wholes[s] + seen(g, s);
   }
-  steps_.resize(samples);
+  steps_.resize(masks * samples), covers_.assign(masks, 0);
+  double total = 0;
   for (Index s = 0; s < samples; ++s) {
-    const double column = columns[s].sum();
-    total += column;
-    steps_[s] = float(std::min(count / std::max(column, 1.0), kLongestStep));
+    const double whole = wholes[s].sum();
+    total += whole;
+    for (Index k = 0; k < masks; ++k) {
+      const double column = columns[k * samples + s].sum();
+      covers_[k] += column;
+      steps_[k * samples + s] = float(std::min(whole / std::max(column, 1.0), kLongestStep));
+    }
   }
-  holes_ = total < count * double(samples);
-  cover_ = holes_ ? total / (count * double(samples)) : 1;
+  for (double& cover : covers_) cover = total > 0 ? std::max(cover, 1.0) / total : 1;
+  cover_ = std::accumulate(covers_.begin(), covers_.end(), 0.0) / double(masks);
+  holes_ = cover_ < 1, seen_ = total / double(samples);
 }
 
 bool Fit::holes_last() const {
   const Index lag = std::max<Index>(chirps / kLag, 1);
   const auto lane = [](const Lanes& pack, size_t chirp) { return pack[chirp % kWidth]; };
   double before = 0, after = 0;
-  for (Index s = 0; s < samples && holes_; s += std::max<Index>(samples / kLag, 1))
-    for (size_t c = 0, later = lag; later < size_t(chirps); ++c, ++later) {
-      if (lane(valid[c / kWidth][s], c) > 0) continue;
-      const float both = lane(used_[c / kWidth], c) * lane(used_[later / kWidth], later);
-      before += both, after += both * (1 - lane(valid[later / kWidth][s], later));
-    }
-  // Over what chance gives.
-  return after - before * (1 - cover_) > kLasting * before * cover_;
+  for (Index k = 0; k < valid.count && holes_; k += std::max<Index>(valid.count / kLag, 1))
+    for (Index s = 0; s < samples && covers_[k] < 1; s += std::max<Index>(samples / kLag, 1))
+      for (size_t c = 0, later = lag; later < size_t(chirps); ++c, ++later) {
+        if (lane(valid(c / kWidth, k)[s], c) > 0) continue;
+        const float both = lane(seen(c / kWidth, s), c) * lane(seen(later / kWidth, s), later);
+        // Over what chance gives.
+        before += both * covers_[k],
+            after += both * (covers_[k] - lane(valid(later / kWidth, k)[s], later));
+      }
+  return after > kLasting * before;
 }
 
-void Fit::start_from_mean(const Lines<Lanes>& weights) {
+void Fit::start_from_mean(const Lines<Lanes>* weights) {
   constexpr Index kBlock = 32;  // samples, so that the sums stay in the first cache
   mean_power.assign(samples, 0);
   const Index blocks = (samples + kBlock - 1) / kBlock;
   crew_.for_each(blocks, kBlock * chirps * antennas, [&](Index block, Index, Pulse&) {
     const Index first = block * kBlock, size = std::min(kBlock, samples - first);
-    float shares[kBlock];
-    for (Index s = 0; s < size; ++s) {
-      Lanes total = all(0);
-      for (Index g = 0; g < groups; ++g) total = total + weights[g][first + s];
-      shares[s] = total.sum() > 0 ? 1 / total.sum() : 0;
-    }
     for (Index k = 0; k < antennas; ++k) {
       Values means[kBlock];
-      std::fill_n(means, size, Values::all(0));
-      for (Index g = 0; g < groups; ++g)
-        for (Index s = 0; s < size; ++s)
-          means[s] = means[s] + data_[g * antennas + k][first + s] * weights[g][first + s];
+      Lanes totals[kBlock];
+      std::fill_n(means, size, Values::all(0)), std::fill_n(totals, size, all(0));
+      for (Index g = 0; g < groups; ++g) {
+        const Lanes *mask = valid(g, k) + first, *given = weights ? (*weights)[g] + first : mask;
+        const Values* data = data_[g * antennas + k] + first;
+        for (Index s = 0; s < size; ++s) {
+          const Lanes weight = mask[s] * given[s];
+          means[s] = means[s] + data[s] * weight, totals[s] = totals[s] + weight;
+        }
+      }
       for (Index s = 0; s < size; ++s) {
-        const auto mean = std::complex<float>(means[s].re.sum(), means[s].im.sum()) * shares[s];
+        const float total = totals[s].sum(), share = total > 0 ? 1 / total : 0;
+        const auto mean = std::complex<float>(means[s].re.sum(), means[s].im.sum()) * share;
         means[s] = Values::all(mean), mean_power[first + s] += std::norm(mean) / double(antennas);
       }
       for (Index g = 0; g < groups; ++g) std::copy_n(means, size, fit_[g * antennas + k] + first);
@@ -130,15 +148,6 @@ void Fit::start_from_mean(const Lines<Lanes>& weights) {
   });
   power_ = 0;
   for (const double part : mean_power) power_ += part / double(samples);
-}
-
-void Fit::misfit(Index group, const Lanes* where, Lanes* power) const {
-  std::fill_n(power, samples, all(0));
-  for (Index line = group * antennas; line < (group + 1) * antennas; ++line) {
-    const Values *data = data_[line], *fit = fit_[line];
-    for (Index s = 0, end = samples; s < end; ++s) power[s] = power[s] + (data[s] - fit[s]).norm();
-  }
-  for (Index s = 0; s < samples; ++s) power[s] = power[s] * where[s] * all(1.0 / double(antennas));
 }
 
 void Fit::to_rows(Values* line) const {
@@ -157,8 +166,8 @@ void Fit::to_samples(Values* line) const {
 }
 
 const Row& Fit::gather(Index row, Worker& worker) const {
-  if (gated) worker.aperture.set(grid_, [&](Index g) { return valid[g][row]; });
-  worker.row.gather(gated && !direct_ ? data_ : sheet_, place(row),
+  if (gated) worker.aperture.set(grid_, [&](Index g) { return seen(g, row); });
+  worker.row.gather(gated && !direct_ && !holes_ ? data_ : sheet_, place(row),
                     gated ? worker.aperture : aperture_);
   return worker.row;
 }
@@ -237,15 +246,15 @@ void Fit::estimate(Index index, bool settled, Round kind, Worker& worker, Pulse&
 double Fit::round(double least, Round kind) {
   const Index lines = groups * antennas, work = antennas * grid_.points;
   if (!gated) aperture_.set(grid_, [&](Index g) { return used_[g]; });
-  if (!gated && !direct_)
+  if (gated ? holes_ : !direct_)
     crew_.for_each(lines, samples * kWidth, [&](Index line, Index, Pulse&) {
-      const Lanes* mask = valid[line / antennas];
+      const Lanes* mask = valid(line / antennas, line % antennas);
       const Values *data = data_[line], *fit = fit_[line];
-      const float* steps = steps_.data();
+      const float* steps = &steps_[line % valid.count * samples];
       Values* values = sheet_[line];
       for (Index s = 0, end = samples; s < end; ++s)
         values[s] = fit[s] + (data[s] - fit[s]) * (mask[s] * Lanes::all(steps[s]));
-      to_rows(values);
+      if (!gated) to_rows(values);
     });
 
   const auto pursue = [&](Index r, double noise, Worker& worker, Pulse& pulse) {

@@ -7,10 +7,9 @@ namespace {
 constexpr double kLeftFloor = 1e-4;
 constexpr double kOverFloor = 10;    // a tone's gain over the floor, as it would be over noise
 constexpr double kMostTaken = 0.85;  // of the valid chirps; the others measure the noise
-// Between two points, a tone gives each three quarters of its energy. Noise has such a peak only
-// where it has few chirps left.
-constexpr double kDominant = 0.7;
-constexpr Index kFewestLeft = 3;
+// Between two points, a tone gives each three quarters of its energy. Noise does so too where it
+// has few chirps left, so that must also be unlikely.
+constexpr double kDominant = 0.7, kByChance = 0.003;
 constexpr Index kMostLobes = 1 << 20, kFewestTones = 32;  // tones x points: a bound on the cost
 
 }  // namespace
@@ -119,7 +118,10 @@ Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes
     }
     const bool over_noise = top > limits.noise * limits.over_median[limits.longest];
     // In few chirps a lone tone's own sidelobes are the median, but it holds most of the energy.
-    const bool dominant = top > kDominant * energy && count - tones > kFewestLeft;
+    const bool dominant =
+        top > kDominant * energy &&
+        double(grid.chirps) * std::pow(std::max(1 - top / energy, 0.0), double(count - tones - 1)) <
+            kByChance;
     if (!(2 * under.sum() > float(grid.points) || over_noise || dominant) || !(top > rounding))
       break;
     if (top < limits.least) {

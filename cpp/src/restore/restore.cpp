@@ -7,14 +7,14 @@ namespace {
 
 // `reference.restoration` gives the reason for each.
 constexpr double kDescent = 4, kFastDescent = 12, kSlowDescent = 2, kSlightChange = 2e-3;
-constexpr Index kSettledRounds = 2, kSlowRounds = 6, kMostRounds = 40, kRefinements = 2;
+constexpr Index kSettledRounds = 2, kSlowRounds = 6, kMostRounds = 40;
 
 // Rounds with an ever lower `least` gain, until nothing waits and the mask stays as it is.
 void descend(Fit& fit, Cleaner* cleaner, double least) {
   for (Index round = 0, calm = 0; round < kMostRounds; ++round) {
     const bool slow = fit.holes_last();
     if (calm >= (slow ? kSlowRounds : cleaner ? 1 : kSettledRounds)) return;
-    const double over_copies = fit.cover() / std::max(1 - fit.cover(), 1e-3);
+    const double over_copies = fit.least_cover() / std::max(1 - fit.least_cover(), 1e-3);
     least /=
         slow ? kSlowDescent : std::clamp(over_copies * over_copies / 2, kDescent, kFastDescent);
     const double waiting = fit.round(least, cleaner ? Round::kWary : Round::kPlain);
@@ -33,20 +33,14 @@ Report restore(const Request& request, const Outputs& outputs, const Interrupt& 
   if (request.task != Task::kRestore) {
     const bool glance = request.task == Task::kGlance;
     Cleaner cleaner(fit, crew);
-    double highest = 0;
-    if (!request.gated) {
-      cleaner.start(glance ? 0 : kRefinements);
-      highest = fit.survey();
-      if (glance) cleaner.skip_echoes();
-      cleaner.update(false);
-      report.steady = cleaner.find_steady_burst();
-    }
-    if (glance) report.steady |= cleaner.cover > 0 && cleaner.repeats();
-    if (!glance) descend(fit, &cleaner, highest), cleaner.add_skirts(), cleaner.write(outputs);
-    report.excess = cleaner.excess, report.cover = cleaner.cover;
+    if (glance)
+      cleaner.glance();
+    else
+      descend(fit, &cleaner, cleaner.start()), cleaner.finish(outputs, report);
+    cleaner.describe(report);
     if (outputs.frame && fit.holes()) fit.round(0, Round::kPlain);
   } else if (fit.holes()) {
-    fit.start_from_mean(fit.valid);
+    fit.start_from_mean(nullptr);
     descend(fit, nullptr, fit.survey());
   }
   if (outputs.frame)

@@ -138,6 +138,8 @@ def restore(
     *,
     unit: float,
     gated: bool,
+    turned: bool,
+    levelled: bool,
     task: str,
     tones: bool,
     whole: bool,
@@ -146,6 +148,9 @@ def restore(
     weights: _Array | None,
     threads: int,
 ) -> dict[str, Any]: ...
+def jumps(
+    frame: _Array, usable: _Array, unit: float, gated: bool, filled: bool
+) -> tuple[bool, list[int]]: ...
 def restore_grid(chirps: int, samples: int, gated: bool, real: bool) -> tuple[int, int]: ...
 
 # Gives the fields of radar.targets.picture.Picture.

@@ -2,9 +2,12 @@
 
 import argparse
 import errno
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -36,12 +39,39 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say("warning", message)
 
 
+class _Stopped(KeyboardInterrupt):
+    """A signal has asked the command to end. Its number is the argument."""
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind the command as Ctrl-C does, which deletes its drafts."""
+
+    def stop(number: int, _: Any) -> NoReturn:
+        for each in taken:  # a second signal must not cut the clean-up short
+            signal.signal(each, signal.SIG_IGN)
+        raise _Stopped(number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    # One that is ignored, as under nohup, or that a calling program handles, stays as it is.
+    taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    if threading.current_thread() is not threading.main_thread():
+        taken = []
+    for number in taken:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def _run(argv: Sequence[str] | None) -> int:
     try:
         args = _parser().parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _stoppable():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = _show_warning
         return int(args.run(args) or 0)
@@ -53,6 +83,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = _run(argv)
         sys.stdout.flush()
         return status
+    except _Stopped as stop:
+        return 128 + int(stop.args[0])
     except KeyboardInterrupt:
         say("error", "interrupted")
         return 130

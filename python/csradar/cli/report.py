@@ -215,7 +215,7 @@ class Report:
     def _draw(self) -> None:
         """Save the last frame's picture, over all the frames' targets if there were several."""
         last, number = self._last, max(self._history)
-        title = f"{last.valid.mean():.0%} of the samples in use"
+        title = f"{last.valid_by_antenna.mean():.0%} of the samples in use"
         picture = Picture(last.radar, last.power.shape, last.valid.shape[1])
         if len(self._history) > 1:
             figure, axes = picture.history(self._history)

@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import os
+import re
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -59,6 +61,11 @@ def add_parser(subparsers: Any) -> None:
     add("--threads", type=values.whole(1), metavar="N", help="default: every core")
     add = parser.add_argument_group("output").add_argument
     add("--plot", metavar="FILE", help="draw the last frame's map before and after: png, svg, pdf")
+    add(
+        "--overwrite",
+        action="store_true",
+        help="replace OUT, even if it looks like a part of the input",
+    )
     add("--quiet", action="store_true", help="print no summary")
     source.add_arguments(parser)
 
@@ -95,12 +102,32 @@ def _capture(file: IO[bytes], recording: Recording) -> tuple[Write, str]:
     return write, "a DCA1000 capture in the layout of the input"
 
 
+def _check_replaced(out: str, files: list[str]) -> None:
+    """With OUT forgotten, the last of the files that a pattern names would take its place."""
+    if not os.path.isfile(out):
+        return
+
+    def family(path: str) -> str:
+        return re.sub(
+            r"\d+|(?<![a-z])(i|q|re|im|real|imag)(?![a-z])", "#", os.path.basename(path).lower()
+        )
+
+    if family(out) in map(family, files):
+        raise ValueError(
+            f"OUT is {out}, which exists and looks like another part of the input: name a new file "
+            "last, or pass --overwrite"
+        )
+    say("warning", f"{out} exists, and is replaced once the new file is whole")
+
+
 def run(args: argparse.Namespace) -> None:
     """Stream the frames through `restore`."""
     args.gated |= "gate" in (args.axes or "").lower()
     check_output("OUT", args.out, stream.inputs(args))
     if (kind := args.out.lower().rpartition(".")[2]) not in ("npy", "bin"):
         raise ValueError(f"OUT is {args.out!r}: end it in .npy, or in .bin for a DCA1000 capture")
+    if not args.overwrite:
+        _check_replaced(args.out, args.files)
     check_outputs(args, [*stream.inputs(args), args.out])
     with ExitStack() as stack:
         if format_of(args.files[0]) == "touchstone":

@@ -165,10 +165,10 @@ class Frames:
             out |= ~valid[index % len(valid)]
         causes = Counter(valid=int(out.sum()))
         if lost is not None:
-            causes["lost"] = int((lost & ~out).sum())
-            out |= lost
+            causes["lost"] = int((lost.any(axis=1) & ~out).sum())
         if not auto:
-            valid = ~out if out.any() else None
+            valid = ~out if lost is None else ~(out[:, None] | lost)
+            valid = None if valid.all() else valid
         elif self._args.keep:
             # "auto" takes no mask beside it, but leaves out NaN.
             frame = np.where(out[:, None], np.float32("nan"), frame)

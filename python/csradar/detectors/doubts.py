@@ -39,6 +39,20 @@ _CAUSES: dict[str, tuple[str, type[Warning]]] = {
         'valid="auto")',
         CalibrationWarning,
     ),
+    "incoherent": (
+        "the frame is not coherent: its strong returns jump together, as after a step of gain, a "
+        "slipped sample or a flipped sign (mend the recording, or mask one side of the jump)",
+        CalibrationWarning,
+    ),
+    "tone": (
+        'a narrowband tone lies in the raw pulses (pass valid="auto", or notch it)',
+        CalibrationWarning,
+    ),
+    "intermittent": (
+        "a return comes in bursts, and is kept since it may be an echo (if it is interference, "
+        "pass a mask without its {})",
+        CalibrationWarning,
+    ),
     "aliased": (
         "the valid {} cannot tell some positions apart (keep an irregular set)",
         AliasWarning,
@@ -60,6 +74,10 @@ _CAUSES: dict[str, tuple[str, type[Warning]]] = {
     ),
     "jammed": (
         "interference covers over 70% of the samples (pass its mask as valid, or drop the frame)",
+        CalibrationWarning,
+    ),
+    "remains": (
+        "parts of the bursts cannot be told from the echoes, and remain (pass their mask as valid)",
         CalibrationWarning,
     ),
     "run": (

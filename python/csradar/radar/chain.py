@@ -14,8 +14,8 @@ from csradar.radar import priors
 from csradar.radar.frame.samples import checked_frame
 from csradar.radar.points import cloud, division, folds
 from csradar.radar.points.parameters import RadarParameters, checked
+from csradar.radar.restoration import narrowband
 from csradar.radar.restoration.screening import screen
-from csradar.radar.restoration.slots import screen_divided
 from csradar.radar.result import RangeDopplerMap, assemble
 from csradar.radar.targets import echoes
 from csradar.radar.targets.search import Options, search
@@ -56,8 +56,8 @@ def range_doppler(
     pfa : float or array_like
         The probability that an empty cell holds a false target; it broadcasts to the map.
     valid : array_like of bool or "auto", optional
-        The samples to use, shape (chirps,) or (chirps, samples); the others may hold anything.
-        The mask of a masked `frame` counts too.
+        The samples to use, shape (chirps,), (chirps, samples) or the frame's own. The others may
+        hold anything. The mask of a masked `frame` counts too.
         "auto" leaves out NaN, zero-filled packets, clipped samples, interference and a
         start-up transient.
     prior : array_like, optional
@@ -185,11 +185,16 @@ class RangeDopplerDetector:
         pfa = self._rates(likely, shape, carried_only=prior is None)
 
         auto, shifts = isinstance(valid, str), self._radar and self._radar.doppler_shifts
-        if shifts:
-            screened = screen_divided(cube, auto, self._threads, shifts)
-        else:
-            screened = screen(cube, auto, likely, self._threads, "frames")
+        tones = [] if self._pulse is None else narrowband.tones_in(cube, self._pulse)
+        if tones and auto:
+            cube = narrowband.without(cube, tones)
+        screened = screen(
+            cube, auto, None if shifts else likely, self._threads, "levelled", self._pulse
+        )
         cube = screened.frame
+        if tones and not auto:
+            screened.doubts["tone"] = np.ones(cube.bins, bool)
+        common, each = cube.masks()
         options = Options(
             np.fft.ifftshift(pfa, axes=1) if pfa.ndim else pfa,
             None if likely is None else np.fft.ifftshift(likely, axes=1),
@@ -206,7 +211,16 @@ class RangeDopplerDetector:
         if options.pulse:
             cube = replace(cube, kept=echoes.compressed(cube.kept, options.pulse))
 
-        result = assemble(cube, scene, pfa, self._radar, self._limits, self._unfold, unsure)
+        result = assemble(
+            cube,
+            scene,
+            pfa,
+            self._radar,
+            self._limits,
+            self._unfold,
+            unsure,
+            (common, each if np.ndim(frame) == 3 else each[:, 0]),
+        )
         if self._carry:
             self.prior = priors.carry_over(likely, result, self._drift(result))
         voice(

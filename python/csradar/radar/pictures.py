@@ -110,7 +110,7 @@ def before_and_after(before: Array, after: Array, result: Any, gated: bool) -> A
     floor = float(np.median(powers["Restored"])) or 1.0
     picture = Picture(None, powers["Restored"].shape, samples)
     powers = {name: values / floor for name, values in powers.items()}
-    title = f"{result.valid.mean():.0%} of the samples in use"
+    title = f"{result.valid_by_antenna.mean():.0%} of the samples in use"
     return picture.frame(None, powers, None, result.reliable, title)
 
 

@@ -71,7 +71,9 @@ class RangeDopplerMap(Result):
     reliable : ndarray of bool, shape (range bins,)
         False where `pfa` may not hold.
     valid : ndarray of bool, shape (chirps, samples)
-        The samples that were used.
+        The samples that were used on all antennas.
+    valid_by_antenna : ndarray of bool
+        The samples that were used, in the frame's shape.
     left_out : dict
         The number of other samples for each cause: "valid" (the caller's mask), "not finite",
         "zero-filled", "clipped", "start-up", "interference" and "rest of chirp" (a chirp mostly
@@ -98,20 +100,27 @@ class RangeDopplerMap(Result):
     _kept: Array = field(repr=False)  # the chirps in use, tapered if they are transformed
     _transformed: bool = field(repr=False)
     _gated: bool = field(repr=False)
+    valid_by_antenna: Array = field(default=None, repr=False)  # type: ignore[arg-type]
 
     @property
     def zero_filled(self) -> Array:
         """The `power` of a plain FFT with the missing samples at zero, scaled to the same peaks."""
         chirps, samples = self.valid.shape
-        used = np.asarray(self.valid.any(axis=1))
+        used = np.asarray(self.valid_by_antenna.reshape(chirps, -1).any(axis=1))
         profiles = np.zeros((chirps, *self._kept.shape[1:]), complex)
         profiles[used] = self._kept
         if not self._transformed:
-            profiles *= hann(chirps)[:, None, None] / (self.valid.mean() or 1)
+            profiles *= hann(chirps)[:, None, None] / (self._share or 1)
             if not self._gated:
                 profiles = np.fft.fft(profiles * hann(samples), norm="ortho")
         spectrum = np.fft.fft(profiles[..., : len(self.ranges)], axis=0, norm="ortho")
         return np.asarray(np.fft.fftshift((np.abs(spectrum) ** 2).mean(axis=1).T, axes=1))
+
+    @property
+    def _share(self) -> float:
+        """Of the live antennas' samples, those that were used."""
+        antennas = self.valid_by_antenna.size // self.valid.size
+        return float(self.valid_by_antenna.mean() * antennas / self._kept.shape[1])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if (old := state.pop("_profiles", None)) is not None:  # pickled by version 0.1
@@ -121,7 +130,9 @@ class RangeDopplerMap(Result):
             state |= {"amplitudes": unknown, "_kept": old.values * scale}
             state |= {"_transformed": True, "_gated": old.sampling == "gated"}
         state.setdefault("clutter", np.zeros(state["detected"].shape, bool))  # before version 0.3
-        self.__dict__.update(state)
+        (chirps, samples), antennas = state["valid"].shape, state["amplitudes"].shape[1]
+        each = np.broadcast_to(state["valid"][:, None], (chirps, antennas, samples))
+        self.__dict__.update({"valid_by_antenna": each, **state})
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the map and its targets beside the zero-filled FFT, and return the figure.
@@ -134,7 +145,7 @@ class RangeDopplerMap(Result):
             "Zero-filled FFT": self.zero_filled / floor,
             f"csradar, pfa {self.pfa.mean():.2g}": self.power / floor,
         }
-        title = f"{self.valid.mean():.0%} of the samples in use"
+        title = f"{self._share:.0%} of the samples in use"
         picture = Picture(self.radar, self.power.shape, self.valid.shape[1])
         return picture.frame(axes, powers, self.targets, self.reliable, title)
 
@@ -147,6 +158,7 @@ def assemble(
     limits: tuple[float, float] | None,
     unfold: bool,
     unsure_band: Array | None,
+    masks: tuple[Array, Array],
 ) -> RangeDopplerMap:
     """The last stage: centre the maps, and list the targets in bins and in units."""
     (bins, chirps), samples = scene.power.shape, frame.valid.shape[1]
@@ -226,7 +238,8 @@ def assemble(
         variance=variance,
         pfa=np.broadcast_to(pfa, (bins, chirps)),
         reliable=reliable,
-        valid=frame.valid,
+        valid=masks[0],
+        valid_by_antenna=masks[1],
         left_out=frame.left_out,
         ranges=ranges,
         velocities=velocities,

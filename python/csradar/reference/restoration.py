@@ -14,7 +14,7 @@ valid chirps of N, and d degrees of freedom in the fit.
 
 Holes within chirps tie the range bins together. They are filled from the last fit, round after
 round, while the least power of a tone comes down. A return is thus fitted before the copies that
-the holes make of it, and before the bursts that `reference.bursts` looks for after each round.
+the holes make of it.
 """
 
 from collections.abc import Callable
@@ -95,7 +95,7 @@ def resampled(weights: Array, count: int) -> Array:
 def lost_columns(valid: Array) -> Array:
     """The samples that so few chirps have that their Doppler spectrum is unknown."""
     counts = np.count_nonzero(valid, axis=0)
-    return np.asarray(counts <= THIN * counts.max())
+    return np.asarray(counts <= THIN * counts.max(axis=-1, keepdims=True))
 
 
 def pursue(
@@ -278,7 +278,7 @@ class Fitter:
 def restore(
     frame: Array, valid: Array, prior: Array | None = None, *, gated: bool = False
 ) -> Array:
-    """`csradar.restore(...).frame`, for a given mask; `reference.bursts.clean` finds one.
+    """`csradar.restore(...).frame`, for a given mask.
 
     `frame` is (chirps, samples) or (chirps, antennas, samples), and `valid` is (chirps,) or
     (chirps, samples). A single chirp, and samples that all chirps lack, are fitted along range.

@@ -1,4 +1,9 @@
-// Bursts of interference: runs of samples whose power stands out. See `reference.bursts`.
+// Bursts of interference: runs of samples whose power stands out.
+//
+// 1. The quiet level is grown from the calmest windows upwards, so bursts may cover most samples.
+// 2. A two-state Viterbi search cuts each chirp into quiet and loud runs.
+// 3. A loud run is a burst if its excess is more than noise, and the echoes that are left, can
+// give.
 #pragma once
 
 #include "csradar/restore/sheet.hpp"
@@ -6,6 +11,7 @@
 namespace csradar::restore {
 
 inline constexpr double kSkirt = 0.25;  // of a run's length, on each side
+inline constexpr double kHarmful = 2;  // times the level: such a sample adds more noise than signal
 
 struct Quiet {
   double level = 0;     // the power between the bursts
@@ -26,11 +32,19 @@ class Powers {
   // Of `count` lanes together. The level is at least `least`.
   Quiet quiet(Index first, Index count, double least) const;
 
-  // 1 in the runs of a line whose samples do more harm than good.
-  void runs(Index line, Lanes level, Lanes* on) const;
+  // 1 in the runs of a line whose samples do more harm than good. `ratio` is their power over a
+  // level.
+  void runs(Index line, const Lanes* ratio, Lanes* on) const;
 
   // Keeps the runs in which `proof`, a power over the level, gathers that much evidence.
   void confirm(Index line, const Lanes* proof, Lanes evidence, Lanes* on) const;
+
+  // Whether any run could be confirmed. It costs a fifth of finding them.
+  bool may_confirm(Index line, const Lanes* proof, Lanes evidence) const;
+
+  // Where the noise of the first `count` lanes changes smoothly with time, the weights that level
+  // it.
+  std::vector<float> profile(Index count) const;
 
   // Adds the skirts.
   void widen(Index line, Lanes* on, Lanes* work) const;

@@ -21,7 +21,8 @@ class Fit {
   // Whether rounds depend on each other: holes in chirps tie the range bins together.
   bool holes() const { return holes_; }
 
-  double cover() const { return cover_; }  // the share of valid samples in the chirps that have any
+  // The share of valid samples in the chirps that have any, on the antenna that has the fewest.
+  double least_cover() const { return *std::min_element(covers_.begin(), covers_.end()); }
 
   // Whether they stay in place for many chirps. The rounds then converge slowly.
   bool holes_last() const;
@@ -29,8 +30,8 @@ class Fit {
   // Call after a change of `valid`.
   void review_mask();
 
-  // Start from the mean chirp under these weights, or from the plain one.
-  void start_from_mean(const Lines<Lanes>& weights);
+  // Start from the mean of the valid chirps, under these weights if there are any.
+  void start_from_mean(const Lines<Lanes>* weights);
 
   // Measures the range bins of what the fit leaves, and returns the highest energy in one.
   double survey();
@@ -38,15 +39,21 @@ class Fit {
   // Takes tones that gain `least` or more, and returns the highest gain that is left waiting.
   double round(double least, Round kind);
 
-  // The power that the fit leaves in a group of chirps, on an average antenna.
-  void misfit(Index group, const Lanes* where, Lanes* power) const;
-
-  // On the first antenna.
-  std::complex<float> residual(Index chirp, Index sample) const {
-    const Values left =
-        data_[chirp / kWidth * antennas][sample] - fit_[chirp / kWidth * antennas][sample];
+  // What the fit leaves of a sample, in a group of chirps. It means nothing if that was not
+  // recorded.
+  Values residual(Index group, Index antenna, Index sample) const {
+    return data_[group * antennas + antenna][sample] - fit_[group * antennas + antenna][sample];
+  }
+  std::complex<float> residual_at(Index chirp, Index antenna, Index sample) const {
+    const Values left = residual(chirp / kWidth, antenna, sample);
     return {left.re[chirp % kWidth], left.im[chirp % kWidth]};
   }
+
+  // The range FFT of a line that has room for `length()` values, and where it leaves each row.
+  void to_rows(Values* line) const;
+  Index place(Index row) const { return gated ? row : range_.place(row); }
+  Index length() const { return length_; }
+  Index rows() const { return rows_; }
 
   // The power in a sample at the last round: of all, and of what a range bin has beside its mean.
   double power() const { return power_; }
@@ -63,8 +70,8 @@ class Fit {
   std::vector<RowReport> take_reports() { return std::move(reports_); }
 
   const Index chirps, groups, antennas, samples;
-  const bool gated;
-  Lines<Lanes> valid;              // groups x samples
+  const bool gated, turned;
+  Mask valid;
   std::vector<double> mean_power;  // of the mean chirp, in each sample
 
  private:
@@ -81,9 +88,11 @@ class Fit {
     Reals<float> summed, prior;
   };
 
-  Index place(Index row) const { return gated ? row : range_.place(row); }
+  // 1 where a row's fit counts the sample: any antenna has it, or has another of its chirp.
+  Lanes seen(Index group, Index sample) const {
+    return !gated ? used_[group] : valid.count == 1 ? valid(group, 0)[sample] : any_[group][sample];
+  }
   const Row& gather(Index row, Worker& worker) const;
-  void to_rows(Values* line) const;
   void to_samples(Values* line) const;
   void prior_of(Index row, bool settled, Worker& worker) const;
   void estimate(Index row, bool settled, Round kind, Worker& worker, Pulse& pulse);
@@ -97,13 +106,14 @@ class Fit {
   const fft::Columns<float> range_;
   const Index length_, rows_;
   bool holes_ = false, direct_ = false;
-  double cover_ = 1;
+  double cover_ = 1, seen_ = 0;  // on an average antenna; and the chirps in an average row
+  std::vector<double> covers_;   // for each mask
   Reals<float> used_;
   Aperture aperture_;
   std::vector<Index> order_;  // of the rows in memory
   std::vector<float> steps_;
   Lines<Values> data_, fit_, sheet_;
-  Lines<Lanes> taken_, rest_;
+  Lines<Lanes> any_, taken_, rest_;
   std::vector<double> levels_, floors_, noise_, waiting_, moving_, means_;
   Reals<float> peaks_, peak_rows_;  // of the tones at each point
   double power_ = 0;

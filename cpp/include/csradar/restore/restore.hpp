@@ -6,8 +6,8 @@
 
 namespace csradar::restore {
 
-// Why a sample that was recorded is left out.
-enum Cause : uint8_t { kKept, kInterference, kStartUp, kRestOfChirp };
+// Why a sample that was recorded is left out. A burst in few gates is not, and is only noted.
+enum Cause : uint8_t { kKept, kInterference, kStartUp, kRestOfChirp, kInFewGates };
 
 enum class Task {
   kGlance,   // find the bursts that stand out from all but the mean chirp, and fit nothing
@@ -18,8 +18,11 @@ enum class Task {
 struct Request {
   Samples frame;
   Index antennas;     // the first so many are used
-  const bool* valid;  // chirps x samples
+  const bool* valid;  // chirps x masks x samples
+  Index masks;        // 1, or one for each antenna
   bool gated;
+  bool turned;  // the gates are chirps that are fitted each alone, and the first axis is fast time
+  bool levelled;  // `filled` makes up on each antenna for the samples that only others have
   Task task;
   const double* over_median;  // for all antennas and then for one: see Pursuit::Limits
   Index longest;
@@ -30,10 +33,9 @@ struct Request {
 
 // Arrays of the caller's. Any may be null.
 struct Outputs {
-  void* frame;      // debiased
-  void* filled;     // the valid samples, and the fit in the others
-  uint8_t* causes;  // chirps x samples
-  float* misfit;    // the same: the power that the fit leaves, over the unit's
+  void* frame;    // debiased
+  void* filled;   // the valid samples, and the fit in the others
+  float* misfit;  // chirps x samples: the power that the fit leaves, over the unit's
 };
 
 // A part of a row's fit.
@@ -54,9 +56,15 @@ struct RowReport {
 
 struct Report {
   std::vector<RowReport> rows;
-  double excess = 0;    // the energy in the bursts, over that of all samples at the quiet level
-  double cover = 0;     // their share of the recorded samples, without their skirts
-  bool steady = false;  // whether bursts repeat in phase
+  // Antennas in a row that share their bursts form a panel.
+  std::vector<Index> panels;    // how many each has
+  std::vector<uint8_t> causes;  // panels x chirps x samples
+  std::vector<uint8_t>
+      intermittent;      // the rows with a return that could be interference, and stays
+  double excess = 0;     // the energy in the bursts, over that of all samples at the quiet level
+  double cover = 0;      // their share of the recorded samples, without their skirts
+  bool remains = false;  // whether parts of them are left that do harm
+  bool steady = false;   // whether bursts repeat in phase
 };
 
 // The rows that a frame is fitted in, and the points of each.

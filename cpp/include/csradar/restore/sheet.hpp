@@ -29,6 +29,25 @@ class Lines {
   std::unique_ptr<P[]> packs_;
 };
 
+// 1 in the valid samples and 0 in the others, for all antennas together or for each.
+struct Mask {
+  Mask(Index groups, Index count, Index samples) : count(count), lines(groups * count, samples) {}
+
+  Lanes* operator()(Index group, Index antenna) const {
+    return lines[count == 1 ? group : group * count + antenna];
+  }
+  // A copy, with so many masks.
+  Mask spread(Index groups, Index masks, Index samples) const {
+    Mask copy(groups, masks, samples);
+    for (Index g = 0; g < groups; ++g)
+      for (Index k = 0; k < masks; ++k) std::copy_n((*this)(g, k), samples, copy(g, k));
+    return copy;
+  }
+
+  Index count;
+  Lines<Lanes> lines;
+};
+
 namespace detail {
 
 inline constexpr Index kChunk = 256;  // values of each lane that are turned in the first cache

@@ -37,8 +37,8 @@ class Recording:
         return self.stored.is_complex
 
     def lost(self, frame: Array) -> Array | None:
-        """The (chirps, samples) of a frame that the file declares lost, if there are any."""
-        missing = np.isnan(frame).any(axis=1) if self.stored.gaps else np.False_
+        """The samples of a frame that the file declares lost, if there are any."""
+        missing = np.isnan(frame) if self.stored.gaps else np.False_
         return np.asarray(missing) if missing.any() else None
 
     def frames(self, wanted: range, wrap_int16: bool = False) -> Iterator[Array]:

@@ -20,7 +20,7 @@ _FEWEST_CLIPPED = 12  # the tail of a signal that is not clipped has a few equal
 
 
 def given(valid: ArrayLike, shape: tuple[int, int, int]) -> Array:
-    """The caller's mask as (chirps, samples). A sample counts if it does on every antenna."""
+    """The caller's mask as (chirps, 1 or antennas, samples)."""
     chirps, _, samples = shape
     valid, unknown = checks.unmasked(valid)
     mask = checks.numbers("valid", valid)
@@ -30,23 +30,34 @@ def given(valid: ArrayLike, shape: tuple[int, int, int]) -> Array:
             f"np.isin(np.arange({chirps}), chirps)"
         )
     mask = (mask != 0) & (True if unknown is None else ~unknown)
-    if mask.shape == (chirps,):
-        mask = mask[:, None]
-    elif mask.shape in (shape, (chirps, 1, samples)):
-        mask = mask.all(axis=1)
-    if mask.shape not in ((chirps, 1), (chirps, samples)):
+    if mask.shape in ((chirps,), (chirps, 1), (chirps, samples)):
+        mask = mask.reshape(chirps, 1, -1)
+    elif (
+        mask.ndim != 3
+        or any(n not in (1, m) for n, m in zip(mask.shape[1:], shape[1:], strict=True))
+        or len(mask) != chirps
+    ):
         raise ValueError(
-            f"valid has shape {mask.shape}: pass one value a chirp, shape ({chirps},), or one a "
-            f"sample, shape ({chirps}, {samples})"
+            f"valid has shape {mask.shape}: pass one value a chirp, shape ({chirps},), one a "
+            f"sample, shape ({chirps}, {samples}), or the frame's own shape"
         )
-    return np.broadcast_to(mask, (chirps, samples)).copy()
+    return shared(np.broadcast_to(mask, (chirps, mask.shape[1], samples)).copy())
+
+
+def shared(mask: Array) -> Array:
+    """One mask for all antennas, if theirs are the same."""
+    same = mask.shape[1] > 1 and (mask == mask[:, :1]).all()
+    return mask[:, :1].copy() if same else mask
 
 
 def lost(frame: Array) -> dict[str, Array]:
-    """The samples of `frame` (chirps, antennas, samples) that are lost, one mask for each cause."""
-    parts = np.isfinite(frame.view(frame.real.dtype)).all(axis=1)
-    finite = parts[:, ::2] & parts[:, 1::2] if np.iscomplexobj(frame) else parts
-    return {"not finite": np.asarray(~finite), "zero-filled": _zero_runs(frame) & finite}
+    """The samples of `frame` that are lost, for each cause that there is."""
+    causes: dict[str, Array | None] = {"zero-filled": _zero_runs(frame)}
+    # A sum is finite unless a sample is not, or is so large that it is refused later.
+    with np.errstate(all="ignore"):
+        if not np.isfinite(frame.sum()):
+            causes = {"not finite": ~np.isfinite(frame), **causes}
+    return {cause: bad for cause, bad in causes.items() if bad is not None}
 
 
 def clipped(parts: Array, highest: Array, lowest: Array) -> Array | None:
@@ -73,14 +84,14 @@ def clipped(parts: Array, highest: Array, lowest: Array) -> Array | None:
     return high
 
 
-def _zero_runs(frame: Array) -> Array:
+def _zero_runs(frame: Array) -> Array | None:
     """Runs of zeros, in the order of recording, too long to be quantised noise."""
     zero = frame.ravel() == 0
     # Most frames have no run of more than `_SHORT_RUN`.
     if zero.all() or not (zero[:-3] & zero[1:-2] & zero[2:-1] & zero[3:]).any():
-        return np.zeros((frame.shape[0], frame.shape[2]), bool)
+        return None
     labels, runs = ndimage.label(zero)
     chance = min(runs / np.count_nonzero(~zero), _MOST_ZEROS)
     longest = max(math.log(_ZEROS_BY_CHANCE / zero.size) / math.log(chance), _SHORT_RUN)
     lost = zero & (np.bincount(labels) > longest)[labels]
-    return np.asarray(lost.reshape(frame.shape).any(axis=1))
+    return np.asarray(lost.reshape(frame.shape))

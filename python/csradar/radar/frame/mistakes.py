@@ -51,16 +51,18 @@ def check_axes(frame: Array, gated: bool, listed: int | None) -> None:
         )
 
 
-def live_antennas(cube: Array, valid: Array, hidden: Array | None, auto: bool) -> Array:
+def live_antennas(cube: Array, mask: Array, auto: bool) -> Array:
     """Which antennas measure anything; the others are stuck, unplugged or wholly masked."""
     alive = np.ones(cube.shape[1], bool)
-    where = np.flatnonzero(valid)
-    if len(alive) == 1 or not len(where):
+    if len(alive) == 1 or not mask.any():
         return alive
+    masked = ~mask.any(axis=(0, 2))
+    where = np.flatnonzero(mask[:, ~masked].all(axis=1))
 
     def sameness(places: Array) -> Array:
         """The share of each antenna's I and Q that equal their commonest value."""
         values = cube[places // cube.shape[2], :, places % cube.shape[2]]
+        values = np.where(masked, 0, values)
         if auto and not (finite := np.isfinite(values).all(axis=1)).all():
             values = values[finite] if finite.any() else np.zeros_like(values)
         parts = np.stack([values.real, values.imag][: 1 + np.iscomplexobj(values)])
@@ -68,12 +70,10 @@ def live_antennas(cube: Array, valid: Array, hidden: Array | None, auto: bool) -
         return np.asarray((parts == middle).mean(axis=(0, 1)))
 
     # Lost packets are zeros on all antennas, so each is measured against the liveliest.
-    same = sameness(where[:: max(len(where) // _PROBES, 1) | 1])
-    if same.max() > _COARSE:
+    if len(where) and sameness(where[:: max(len(where) // _PROBES, 1) | 1]).max() > _COARSE:
         same = sameness(where)
         alive = 1 - same >= (1 - _COARSE) * (1 - same.min())
-    if hidden is not None and not hidden.all():
-        alive &= ~hidden.all(axis=(0, 2))
+    alive &= ~masked
     if not alive.all():
         warn(
             f"antennas {np.flatnonzero(~alive).tolist()} hold no data, only a constant or the "

@@ -1,6 +1,7 @@
 """A frame's samples, checked and brought into one form."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,26 @@ class Frame:
 
     cube: Array  # (chirps, antennas, samples), with anything in the samples that are not valid
     kept: Array  # a copy of the chirps in use, with zeros there
-    valid: Array  # (chirps, samples)
+    mask: Array  # the valid samples, (chirps, 1 or antennas, samples)
     used: Array  # (chirps,)
     unit: float  # a power of two near the largest sample
     gated: bool
     alive: Array  # which of the caller's antennas are in `cube`
-    left_out: dict[str, int]
+    left_out: dict[str, int]  # the places (chirp, sample) that some antenna lacks, by cause
+
+    @cached_property
+    def valid(self) -> Array:
+        """(chirps, samples): what any antenna has."""
+        return self.mask[:, 0] if self.mask.shape[1] == 1 else np.asarray(self.mask.any(axis=1))
+
+    def masks(self) -> tuple[Array, Array]:
+        """For a result: what all live antennas have, and what each of the caller's has."""
+        chirps, masks, samples = self.mask.shape
+        each = np.broadcast_to(self.mask, self.cube.shape)
+        if not self.alive.all():
+            each = np.zeros((chirps, len(self.alive), samples), bool)
+            each[:, self.alive] = self.mask
+        return self.valid if masks == 1 else np.asarray(self.mask.all(axis=1)), each
 
     @property
     def real(self) -> bool:
@@ -43,10 +58,10 @@ class Frame:
         """Whether the last range bin lies beside the first."""
         return not (self.gated or self.real)
 
-    @property
+    @cached_property
     def holes(self) -> bool:
         """Whether a chirp in use lacks samples."""
-        return bool(np.count_nonzero(self.valid) < len(self.kept) * self.valid.shape[1])
+        return bool(np.count_nonzero(self.mask) < len(self.kept) * self.mask[0].size)
 
     def power(self) -> Array:
         """(chirps, samples): each valid sample's power on the first antenna, over the unit's."""
@@ -57,13 +72,9 @@ class Frame:
 
     def without(self, causes: dict[str, Array]) -> "Frame":
         """The frame with more samples left out, each under the first cause that names it."""
-        valid, left_out = self.valid.copy(), dict(self.left_out)
-        for cause, bad in causes.items():
-            if count := int(np.count_nonzero(bad & valid)):
-                left_out[cause] = left_out.get(cause, 0) + count
-                valid &= ~bad
-        kept, used = _kept(self.cube, valid)
-        return replace(self, kept=kept, valid=valid, used=used, left_out=left_out)
+        mask, left_out = _less(self.mask, self.left_out, causes)
+        kept, used = _kept(self.cube, mask)
+        return replace(self, kept=kept, mask=mask, used=used, left_out=left_out)
 
 
 class Profiles:
@@ -85,18 +96,22 @@ def checked_frame(
     cube, hidden = _cube(frame, gated, fewest, listed)
     chirps, antennas, samples = cube.shape
     if valid is None or auto:
-        good = np.ones((chirps, samples), bool)
+        good = np.ones((chirps, 1, samples), bool)
     else:
         good = masks.given(valid, (chirps, antennas, samples))
-    alive = mistakes.live_antennas(cube, good, hidden, auto)
+    if hidden is not None:
+        good = masks.shared(good & ~hidden)
+    if good.shape[1] > 1 and not auto:
+        # Before version 0.4, a sample that one antenna lacked could hold anything on the others.
+        good = masks.shared(good & (np.isfinite(cube) | good.all(axis=1, keepdims=True)))
+    alive = mistakes.live_antennas(cube, good, auto)
     if not alive.all():
         cube = np.ascontiguousarray(cube[:, alive])
-    if hidden is not None:
-        good &= ~hidden[:, alive].any(axis=1)
-    left_out = {"valid": good.size - int(np.count_nonzero(good))}
-    for cause, bad in masks.lost(cube).items() if auto else ():
-        left_out[cause] = int(np.count_nonzero(bad & good))
-        good &= ~bad
+        good = good if good.shape[1] == 1 else masks.shared(good[:, alive])
+    unused = chirps * samples - int(np.count_nonzero(good.all(axis=1)))
+    good, left_out = _less(
+        good, {"valid": unused} if unused else {}, masks.lost(cube) if auto else {}
+    )
 
     kept, used = _kept(cube, good)
     parts = kept.view(kept.real.dtype)
@@ -104,12 +119,11 @@ def checked_frame(
     peaks = np.maximum(highest, -lowest)
     peak = float(peaks.max())
     if not np.isfinite(peak):
-        shown = np.where(good[:, None], cube, 0)
+        shown = np.where(good, cube, 0)
         shown = shown[:, 0] if shown.shape[1] == 1 else shown
         checks.finite("frame", shown, 'leave those samples out with a mask or valid="auto"')
-    left_out = {cause: n for cause, n in left_out.items() if n}
     unit = unit_of("frame", cube, peak)
-    mistakes.check_values(cube, kept, good, peaks / unit, gated)
+    mistakes.check_values(cube, kept, np.asarray(good.any(axis=1)), peaks / unit, gated)
 
     gated |= samples == 1  # one sample has nothing to transform
     if gated:
@@ -117,16 +131,30 @@ def checked_frame(
     checked = Frame(cube, kept, good, used, unit, gated, alive, left_out)
     if (rails := masks.clipped(parts, highest, lowest)) is None:
         return checked
-    clipped = np.zeros_like(good)
-    clipped[used] = rails.reshape(*kept.shape, -1).any(axis=(1, 3))
+    clipped = np.zeros(cube.shape, bool)
+    clipped[used] = rails.reshape(*kept.shape, -1).any(axis=3)
     if auto:
         return checked.without({"clipped": clipped})
-    mistakes.warn_of_clipping(np.count_nonzero(clipped) / np.count_nonzero(good), peak)
+    mistakes.warn_of_clipping(
+        np.count_nonzero(clipped.any(axis=1)) / np.count_nonzero(checked.valid), peak
+    )
     return checked
 
 
+def _less(
+    mask: Array, counts: dict[str, int], causes: dict[str, Array]
+) -> tuple[Array, dict[str, int]]:
+    """The mask without these samples, and the counts with them."""
+    counts = dict(counts)
+    for cause, bad in causes.items():
+        if count := int(np.count_nonzero(bad.any(axis=1) & mask.all(axis=1))):
+            counts[cause] = counts.get(cause, 0) + count
+        mask = masks.shared(mask & ~bad)
+    return mask, counts
+
+
 def _kept(cube: Array, valid: Array) -> tuple[Array, Array]:
-    used = np.asarray(valid.any(axis=1))
+    used = np.asarray(valid.any(axis=(1, 2)))
     fewest = MIN_CHIRPS if len(cube) >= MIN_CHIRPS else 1  # `restore` takes single chirps
     if (count := np.count_nonzero(used)) < fewest:
         raise ValueError(
@@ -135,7 +163,7 @@ def _kept(cube: Array, valid: Array) -> tuple[Array, Array]:
         )
     kept = cube[used]
     if not (valid := valid[used]).all():
-        np.copyto(kept, 0, where=~valid[:, None])
+        np.copyto(kept, 0, where=~valid)
     return kept, used
 
 

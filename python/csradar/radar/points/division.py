@@ -134,7 +134,8 @@ def _shifted_back(frame: Frame, shifts: tuple[float, ...]) -> Frame:
     if len(kept) < chirps:
         cube = np.zeros((chirps, len(shifts) * receivers, samples), kept.dtype)
         cube[frame.used] = kept
-    return replace(frame, cube=cube, kept=kept, alive=np.tile(frame.alive, len(shifts)))
+    mask = frame.mask if frame.mask.shape[1] == 1 else np.tile(frame.mask, (1, len(shifts), 1))
+    return replace(frame, cube=cube, kept=kept, mask=mask, alive=np.tile(frame.alive, len(shifts)))
 
 
 def _searched(virtual: Frame, options: Options, transmitters: int) -> Scene:

@@ -30,7 +30,9 @@ class Restoration(Result):
         The valid samples as recorded and the others from the fit, for work in time, such as a
         phase history. In its spectrum, weak returns are too low against strong ones.
     valid : ndarray of bool, shape (chirps, samples)
-        The samples that were used.
+        The samples that were used on all antennas.
+    valid_by_antenna : ndarray of bool
+        The samples that were used, in the frame's shape.
     left_out : dict
         The number of other samples for each cause, as in `RangeDopplerMap`.
     noise_var : ndarray, shape (range bins,)
@@ -46,6 +48,16 @@ class Restoration(Result):
     left_out: dict[str, int]
     noise_var: Array = field(repr=False)
     reliable: Array
+    valid_by_antenna: Array = field(default=None, repr=False)  # type: ignore[arg-type]
+
+    def __post_init__(self) -> None:
+        if self.valid_by_antenna is None:  # made as in version 0.3
+            each = self.valid.reshape(len(self.valid), *[1] * (self.frame.ndim - 2), -1)
+            self.__dict__["valid_by_antenna"] = np.broadcast_to(each, self.frame.shape)
+
+    def __setstate__(self, state: dict[str, Array]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
 
 
 def restore(
@@ -63,7 +75,8 @@ def restore(
     frame : array_like, shape (chirps, samples) or (chirps, antennas, samples)
         Complex or real samples, without a window. A single chirp is (1, samples).
     valid : array_like of bool, "auto" or None
-        The samples to use, shape (chirps,) or (chirps, samples); the others may hold anything.
+        The samples to use, shape (chirps,), (chirps, samples) or the frame's own. The others may
+        hold anything.
         "auto" leaves out NaN, zero-filled packets, clipped samples, interference and a start-up
         transient. None uses all. The mask of a masked `frame` always counts.
     prior : array_like, optional
@@ -103,10 +116,12 @@ def restore(
     reliable = ~np.any([np.zeros(cube.bins, bool), *causes.values()], axis=0)
     caveats = doubts.caveats(causes, "chirps", "The result's `reliable` marks them")
     voice(caveats, range_bins, "the frame may be wrong")
+    common, each = cube.masks()
     return Restoration(
         frame=_as_given(found.filled.copy() if whole else found.frame, given, cube),
         filled=_as_given(found.filled, given, cube),
-        valid=cube.valid,
+        valid=common,
+        valid_by_antenna=each.reshape(given.shape),
         left_out=cube.left_out,
         noise_var=found.noise_var,
         reliable=reliable,

@@ -15,7 +15,8 @@ from csradar.reference import restoration as method
 
 Task = Literal["glance", "clean", "restore"]
 # What a fit gives beside its mask: its tones alone, those and the debiased frame, or both frames.
-Gives = Literal["mask", "tones", "frame", "frames"]
+# "levelled" makes up in `filled` for the samples that only some antennas lack.
+Gives = Literal["mask", "tones", "frame", "frames", "levelled"]
 
 # Chirps. A tone that is too weak to be fitted in so many leaks a hundredth of the noise at most.
 _PIECE = 1024
@@ -36,13 +37,15 @@ class Fitted:
 
     frame: Array
     filled: Array
-    causes: Array  # (chirps, samples): 0, or the number of one of `screening.CAUSES`
+    causes: Array  # (chirps, 1 or antennas, samples): 0, or the number of one of `screening.CAUSES`
     misfit: Array  # (chirps, samples): the power that the fit leaves
+    intermittent: Array  # the range bins with a return that could be interference, and was kept
     noise_var: Array
     tones: list[tuple[Piece, Array]]  # with the share of the valid chirps that each takes
     doubts: dict[str, Array]
     excess: float  # the energy in bursts, over that of all samples at the quiet level
     cover: float  # their share of the recorded samples
+    remains: bool  # whether parts of them are left that do harm
     steady: bool  # whether bursts repeat in phase
 
 
@@ -57,14 +60,16 @@ def fit(
     weights: Array | None = None,
     gives: Gives = "mask",
     channels: int | None = None,
+    turned: bool = False,
 ) -> Fitted:
-    """`weights` are (samples, chirps) in FFT order.
+    """`valid` is (chirps, 1 or antennas, samples), and `weights` (samples, chirps) in FFT order.
 
-    `channels` counts the independent antennas, if not all are.
+    `channels` counts the independent antennas, if not all are. In a `turned` cube, the gates are
+    chirps that are fitted each alone.
     """
     cube, valid = np.ascontiguousarray(cube), np.ascontiguousarray(valid)
     chirps, antennas, samples = cube.shape
-    parts, own, tones, whole = [], [], [], gives in ("frame", "frames")
+    parts, own, tones, whole = [], [], [], gives not in ("mask", "tones")
     for wide, kept in _pieces(valid):
         piece = cube[wide]
         parts.append(
@@ -76,7 +81,9 @@ def fit(
                 task=task,
                 tones=gives != "mask",
                 whole=whole,
-                fill=gives == "frames",
+                fill=whole and gives != "frame",
+                levelled=gives == "levelled",
+                turned=turned,
                 over_median=_over_median(channels or antennas, min(chirps, _PIECE)),
                 weights=None if weights is None else _on_grid(weights.astype("f4"), piece, gated),
                 threads=threads if piece.size >= _WORTH_THREADS else 1,
@@ -92,9 +99,15 @@ def fit(
         arrays = [part[name][kept] for part, kept in zip(parts, own, strict=True)]
         return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
-    noise_var, doubts = np.empty(0), {}
+    noise_var, doubts, rows = np.empty(0), {}, _rows(samples, gated, cube.dtype.kind == "f")
+    intermittent = np.zeros(len(rows), bool)
+    for part in parts if task == "clean" else ():
+        intermittent |= part["intermittent"][rows]
+        if any(len(other["panels"]) > 1 for other in parts):
+            part["causes"] = np.repeat(part["causes"], part["panels"], axis=0)
+    for part in parts:
+        part["causes"] = part["causes"].swapaxes(0, 1)
     if whole:
-        rows = _rows(samples, gated, cube.dtype.kind == "f")
         level, gain, count, fitted, doubt = np.array(
             [[part[name] for part in parts] for name in _BY_ROW]
         )
@@ -107,11 +120,13 @@ def fit(
         doubts = {cause: values.any(axis=0)[rows] for cause, values in flags.items()}
     return Fitted(
         **{name: joined(name) for name in ("frame", "filled", "causes", "misfit")},
+        intermittent=intermittent,
         noise_var=noise_var,
         tones=tones,
         doubts=doubts,
         excess=sum(part["excess"] for part in parts) / len(parts),
         cover=sum(part["cover"] for part in parts) / len(parts),
+        remains=any(part["remains"] for part in parts),
         steady=any(part["steady"] for part in parts),
     )
 
@@ -143,7 +158,7 @@ def _pieces(valid: Array) -> list[tuple[slice, slice]]:
     chirps = len(valid)
     if chirps <= _PIECE:
         return [(slice(0, chirps), slice(0, chirps))]
-    gap = int(np.diff(np.flatnonzero(np.r_[True, valid.any(axis=1), True])).max())
+    gap = int(np.diff(np.flatnonzero(np.r_[True, valid.any(axis=(1, 2)), True])).max())
     margin = max(_AROUND * gap, _MARGIN)
     count = math.ceil(chirps / max(_PIECE - 2 * margin, 2 * margin))
     pieces = []

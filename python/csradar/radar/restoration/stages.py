@@ -27,7 +27,7 @@ def restored(
     gives: Gives = "frames",
 ) -> Fitted:
     """`made` is the frame's fit along Doppler, if there is one already."""
-    cube, valid, used = frame.cube, frame.valid, frame.used
+    cube, valid, used = frame.cube, frame.mask, frame.used
     run = partial(
         fit, task="restore", unit=frame.unit, threads=threads, gives="frames", channels=channels
     )
@@ -41,13 +41,16 @@ def restored(
             doubts={cause: everywhere & at[used].any() for cause, at in first.doubts.items()},
         )
         if not used.all():
-            chirps = np.broadcast_to(used[:, None], valid.shape)
+            chirps = whole_chirps(frame)
             found = _after(found, run(first.frame, chirps, gated=False, weights=weights), chirps)
     elif frame.gated or not frame.holes or not (lost := method.lost_columns(valid)).any():
         found = made or run(cube, valid, gated=frame.gated, weights=weights, gives=gives)
     else:
         first = run(
-            np.where(lost, 0, cube), valid | (lost & used[:, None]), gated=False, weights=weights
+            np.where(lost, 0, cube),
+            valid | (lost & used[:, None, None]),
+            gated=False,
+            weights=weights,
         )
         columns = np.broadcast_to(~lost, valid.shape)
         across = None if weights is None else weights.T
@@ -58,8 +61,13 @@ def restored(
             doubts={"run": everywhere & any(at.any() for at in second.doubts.values())},
         )
         found = _after(first, second, columns)
-        np.copyto(found.filled, cube, where=valid[:, None])
+        np.copyto(found.filled, cube, where=valid)
     return replace(found, doubts=found.doubts | _aliases(frame))
+
+
+def whole_chirps(frame: Frame) -> Array:
+    """The mask of a frame whose chirps in use are whole."""
+    return np.broadcast_to(frame.used[:, None, None], (len(frame.used), 1, frame.mask.shape[2]))
 
 
 def _turned(found: Fitted) -> Fitted:
@@ -72,7 +80,7 @@ def _after(first: Fitted, second: Fitted, given: Array) -> Fitted:
     doubts = first.doubts | {
         cause: at | first.doubts.get(cause, False) for cause, at in second.doubts.items()
     }
-    filled = np.where(given[:, None], first.filled, second.filled)
+    filled = np.where(given, first.filled, second.filled)
     return replace(second, filled=filled, doubts=doubts)
 
 

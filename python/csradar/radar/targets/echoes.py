@@ -29,9 +29,9 @@ def unblanked(frame: Frame) -> Frame:
     blanked = ~frame.valid.any(axis=0)
     if not blanked.any():
         return frame
-    valid = frame.valid | (blanked & frame.used[:, None])
-    left_out = {} if valid.all() else frame.left_out
-    return replace(frame, cube=np.where(blanked, 0, frame.cube), valid=valid, left_out=left_out)
+    mask = frame.mask | (blanked & frame.used[:, None, None])
+    left_out = {} if mask.all() else frame.left_out
+    return replace(frame, cube=np.where(blanked, 0, frame.cube), mask=mask, left_out=left_out)
 
 
 def compressed(cube: Array, pulse: PulseEchoes) -> Array:

@@ -9,6 +9,7 @@ from csradar._common.hann import hann
 from csradar._common.results import Array
 from csradar._common.tones import EVEN_VAR, Tones, circular
 from csradar.radar.frame.samples import Frame
+from csradar.radar.restoration import narrowband
 from csradar.radar.targets.picture import Picture
 from csradar.radar.targets.scene import Scene
 
@@ -21,7 +22,6 @@ _GUARD, _SIDE = 2, 8  # range bins
 _BEND = float(special.ndtri(0.75)) * 6**0.5
 _PROMINENT = 0.25  # of its range bin's power, in one cell: a tone has 0.48 to 0.67
 _POINT = 30.0  # over its range bin's level: such a return has no such peak
-_REFINEMENTS = (0.5, 0.1, 0.01)  # bins to each side, for a parabola that is ever more exact
 
 
 def lines_of(picture: Picture, frame: Frame) -> Tones:
@@ -81,7 +81,7 @@ def _recorded(frame: Frame, rows: Array) -> Array:
         tones = np.exp(-2j * np.pi / samples * np.outer(np.arange(samples), rows))
         profiles = frame.kept @ (tones * hann(samples)[:, None] / np.sqrt(samples))
     power = np.mean(np.abs(profiles / frame.unit) ** 2, axis=(0, 1)) * frame.used.mean()
-    return np.asarray(power * np.mean(hann(len(frame.used)) ** 2) / frame.valid.mean() ** 2)
+    return np.asarray(power * np.mean(hann(len(frame.used)) ** 2) / frame.mask.mean() ** 2)
 
 
 def blinding(picture: Picture, lines: Tones) -> Array:
@@ -92,22 +92,10 @@ def blinding(picture: Picture, lines: Tones) -> Array:
 
 def without_lines(frame: Frame, lines: Tones, which: Array) -> tuple[Frame, Tones]:
     """The frame less whatever each chirp holds at the ranges of some lines, which are refined."""
-    samples = frame.valid.shape[1]
-    valid = frame.valid[frame.used]
-    time = 2j * np.pi * np.arange(samples) / samples
-    left, ranges = frame.kept.astype(np.result_type(frame.kept, np.float64)), lines.range.copy()
-    for i in np.flatnonzero(which):
-        for reach in _REFINEMENTS:
-            tones = np.exp(-np.outer(time, ranges[i] + reach * np.arange(-1, 2)))
-            below, peak, above = np.log((np.abs(left @ tones) ** 2).sum(axis=(0, 1)) + 1e-300)
-            bend = max(4 * peak - 2 * (above + below), 1e-12)
-            ranges[i] += reach * np.clip((above - below) / bend, -1, 1)
-        tone = np.exp(time * ranges[i])
-        basis = (np.c_[tone.real, tone.imag] if frame.real else tone[:, None]) * valid[:, :, None]
-        left -= left @ np.linalg.pinv(basis).transpose(0, 2, 1) @ basis.transpose(0, 2, 1)
-    cube = np.zeros_like(frame.cube)
-    cube[frame.used] = left
-    return replace(frame, cube=cube, kept=cube[frame.used]), replace(lines, range=ranges % samples)
+    ranges, refined = lines.range.copy(), lines.range[which].tolist()
+    rest = narrowband.without(frame, refined)
+    ranges[which] = refined
+    return rest, replace(lines, range=ranges % frame.mask.shape[2])
 
 
 def blinded(scene: Scene, ranges: Array, first: Picture, frame: Frame) -> Scene:

@@ -70,5 +70,5 @@ def from_tones(frame: Frame, tones: Tones) -> Array:
         )
         echoes += path[:, None] * x[:, t, None]
     echoes = 2 * echoes.real if frame.real else echoes
-    left = np.where(frame.valid[:, None], frame.cube, echoes) - echoes
-    return np.asarray(echoes + left / frame.valid.mean())
+    left = np.where(frame.mask, frame.cube, echoes) - echoes
+    return np.asarray(echoes + left / frame.mask.mean(axis=(0, 2), keepdims=True))

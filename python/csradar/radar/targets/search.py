@@ -20,7 +20,7 @@ from csradar.detectors.tones import Fit, Piece, fit_tones
 from csradar.operators import PulseEchoes
 from csradar.radar.frame.samples import Frame
 from csradar.radar.restoration.fit import Fitted, Gives, fit, part_in
-from csradar.radar.restoration.stages import restored
+from csradar.radar.restoration.stages import restored, whole_chirps
 from csradar.radar.targets import echoes, lines
 from csradar.radar.targets.picture import Picture, from_tones, noise_gain, picture_of
 from csradar.radar.targets.scene import Scene, mark
@@ -103,7 +103,7 @@ def _view(frame: Frame, options: Options, made: Fitted | None) -> _View:
 
     if not frame.left_out:
         return drawn(None)
-    gives: Gives = "frames" if frame.holes else "frame"
+    gives: Gives = "levelled" if frame.holes else "frame"
     centred = None if options.prior is None else np.fft.fftshift(options.prior, axes=1)
     likely = weights_of(centred, frame.cube.shape)
     view = drawn(restored(frame, likely, options.threads, made, None, gives))
@@ -221,10 +221,9 @@ def _points(frame: Frame, view: _View, dense: Array, options: Options) -> Fit:
             cube, valid = whole.frame, np.ones_like(valid)
     if dense.any():
         if whole is None or not whole.tones:
-            chirps = np.broadcast_to(frame.used[:, None], valid.shape)
             whole = fit(
                 cube,
-                chirps,
+                whole_chirps(frame),
                 "restore",
                 unit=frame.unit,
                 gated=frame.gated,

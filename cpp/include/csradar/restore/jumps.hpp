@@ -1,0 +1,17 @@
+// Whether a frame is coherent. From one chirp to the next, the phase of a strong return steps on
+// evenly. A change of gain, a slipped sample or a flipped sign makes all of them jump at once.
+#pragma once
+
+#include "csradar/restore/sheet.hpp"
+
+namespace csradar::restore {
+
+struct Jumps {
+  bool shared = false;     // most strong returns jump in one chirp, on one antenna
+  std::vector<Index> own;  // the range bins of those that start or stop on their own
+};
+
+// `usable` marks the chirps that are whole, as recorded or `filled` from a fit.
+Jumps find_jumps(const Samples& frame, const bool* usable, bool gated, bool filled);
+
+}  // namespace csradar::restore
