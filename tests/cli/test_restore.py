@@ -1,6 +1,9 @@
 """`csradar restore`."""
 
 import os
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +125,49 @@ def test_a_failure_leaves_no_file(arguments, words, capsys):
     assert restore(arguments) == 1
     assert words in capsys.readouterr().err
     assert os.listdir() == ["in.npy"]
+
+
+@pytest.mark.parametrize(
+    "parts", [("adc_data_Raw_0.bin", "adc_data_Raw_1.bin"), ("9.bin", "10.bin")]
+)
+def test_a_forgotten_out_does_not_replace_the_last_part(parts, capsys):
+    data = recordings.two_lanes(spoiled(FRAMES))
+    for name in parts:
+        Path(name).write_bytes(data)
+    assert restore(f"{' '.join(parts)} {LAYOUT}") != 0
+    assert "--overwrite" in capsys.readouterr().err
+    assert Path(parts[1]).read_bytes() == data
+    assert restore(f"{' '.join(parts)} {LAYOUT} --overwrite") == 0
+    assert Path(parts[1]).read_bytes() != data
+
+
+def test_replacing_another_file_is_said(capsys):
+    np.save("in.npy", FRAMES)
+    for said in False, True:
+        assert restore("in.npy out.npy") == 0
+        assert ("out.npy exists, and is replaced" in capsys.readouterr().err) == said
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs these signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_leaves_no_draft(name):
+    np.save("in.npy", FRAMES)
+    # The signal comes as the finished draft is about to take its name.
+    program = (
+        "import os, signal, sys; from csradar.cli import main\n"
+        f"signal.signal(signal.{name}, signal.SIG_DFL)\n"
+        f"os.replace = lambda *_: print(len(os.listdir())) or signal.raise_signal(signal.{name})\n"
+        "sys.exit(main(['restore', 'in.npy', 'out.npy']))"
+    )
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert run.stdout.split()[-1] == "2"
+    assert run.returncode == 128 + getattr(signal, name)
+    assert os.listdir() == ["in.npy"]
+
+
+def test_a_lost_packet_costs_only_its_own_antennas():
+    sent = recordings.packets(recordings.two_lanes(FRAMES), size=256)  # one antenna's chirp each
+    Path("in.bin").write_bytes(b"".join(sent[:41] + sent[42:]))
+    assert restore(f"in.bin out.npy --filled {LAYOUT}") == 0
+    changed = (np.load("out.npy") != FRAMES).any(axis=3)
+    assert np.argwhere(changed).tolist() == [[0, 10, 1]]

@@ -181,3 +181,12 @@ def test_the_map_is_the_tapered_fft(kind, shape, dtype):
     np.testing.assert_allclose(result.power, np.fft.fftshift(power, 1), atol=1e-5)
     assert np.isfinite(result.amplitudes).all()
     assert ((result.p_values >= 0) & (result.p_values <= 1)).all()
+
+
+@pytest.mark.parametrize("valid", [None, np.arange(64) % 5 != 3])
+@pytest.mark.parametrize("gate", [40, 101])
+def test_a_gated_amplitude_has_the_phase_of_the_first_pulse(gate, valid):
+    frame = noise(np.random.default_rng(gate), 64, 128)
+    frame[:, gate] += 40j * np.exp(2j * np.pi * 9.3 * np.arange(64) / 64)
+    result = cr.range_doppler(frame, 1e-8, valid, gated=True)
+    assert result.amplitudes[0] == pytest.approx(40j, abs=1)

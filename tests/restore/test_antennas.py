@@ -35,7 +35,8 @@ def test_filled_is_near_the_unavoidable_error(array, kind, form):
     result = cr.restore(given, {"valid": ~bad, "masked": None, "auto": "auto"}[form])
     # Nothing can tell the noise that a bad sample would have had.
     assert np.mean(np.abs(result.filled - clean) ** 2) < 10**0.15 * bad.mean()
-    assert np.mean(result.valid_by_antenna == bad) < 0.01 * (form == "auto") + 1e-9
+    # "auto" takes a sample more at each end of a strong burst, which are 2 of a chirp's 256.
+    assert np.mean(result.valid_by_antenna == bad) <= 3 / 256 * (form == "auto")
     np.testing.assert_array_equal(result.valid, result.valid_by_antenna.all(axis=1))
     np.testing.assert_array_equal(
         result.filled[result.valid_by_antenna], frame[result.valid_by_antenna]
@@ -74,7 +75,8 @@ def test_one_antenna_that_lacks_much_keeps_its_gain_and_spoils_no_other(kind, ga
     assert errors[1] < 2 * (1 / valid[:, 1].mean() - 1)
     assert errors[[0, 2, 3]].max() < 0.01
     ours, whole = (cr.range_doppler(frame, 1e-8, mask, gated=gated) for mask in (valid, None))
-    np.testing.assert_allclose(ours.amplitudes * 128, whole.amplitudes * 128, atol=4)
+    deviation = 1 / 8 if gated else 1 / 128  # of an amplitude, by the noise of a whole frame
+    np.testing.assert_allclose(ours.amplitudes, whole.amplitudes, atol=4 * deviation)
 
 
 @pytest.mark.parametrize("call", [cr.restore, cr.range_doppler])

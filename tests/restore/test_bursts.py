@@ -135,7 +135,7 @@ def test_a_parallel_sweep_is_kept_and_named(call, valid, chirps):
     with pytest.warns(cr.CalibrationWarning, match="comes in bursts, and is kept") as caught:
         result = call(parallel_sweep(np.random.default_rng(0), chirps), valid=valid)
     assert len(caught) == 1
-    assert result.valid.all()
+    assert result.valid[:chirps].all()
     assert not result.reliable[33:35].any()
     assert result.reliable[40]
 

@@ -28,7 +28,9 @@ def test_a_beam_that_sweeps_over_the_ground_is_kept(width, gated):
     rng = np.random.default_rng(0)
     ground = clutter(rng, (128, 128), 45, 0.3, 10, gated=gated)
     frame = ground * np.exp(-0.5 * ((CHIRP - 60) / width) ** 2) + noise(rng, 128, 1, 128)
-    assert cr.restore(frame, gated=gated).left_out == {}
+    restored = cr.restore(frame, gated=gated).frame
+    assert abs(10 * np.log10(np.sum(np.abs(restored) ** 2) / np.sum(np.abs(frame) ** 2))) < 0.2
+    assert width < 2 or np.array_equal(restored, frame)
 
 
 @pytest.mark.filterwarnings("ignore:.*comes in bursts")

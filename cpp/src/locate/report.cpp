@@ -210,7 +210,7 @@ Target in_frame(const Aperture& aperture, const Search& search, const Request& r
   const bool scaled = aperture.waveform && !aperture.waveform->own;
   const VectorXcd x = search.colour.lazyProduct(tone.x) *
                       (request.unit * (scaled ? Atom(aperture, path).scale : 1) *
-                       turn(path.range * fast + path.doppler * slow + motion));
+                       turn(path.range * fast * !aperture.gated() + path.doppler * slow + motion));
   path.range += path.walk * slow_middle;
   path.doppler += path.bend * slow_middle + path.walk * fast_middle;
   const bool spread = record.standing == Standing::kSpread;

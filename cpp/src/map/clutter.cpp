@@ -10,8 +10,8 @@ namespace {
 // Cells in a stretch, and from one to the next. A person or a car is under half as long.
 constexpr Index kStretch = 24, kStep = 4;
 constexpr double kRank = 0.6;  // this quantile of a stretch is within a tenth of Rayleigh's mean
-constexpr double kRaised =
-    1.3;  // over the root of the antennas: 3 deviations of a stretch of noise
+// Over the root of the antennas: 3 deviations of a stretch of noise.
+constexpr double kRaised = 1.3;
 // Clutter raises so many Doppler bins, or one of them so many times as much.
 constexpr Index kWide = 5;
 constexpr double kHigh = 3;
@@ -23,8 +23,8 @@ constexpr double kFlat = 0.2;  // of a bin, in all the bins around it: it is the
 // Rayleigh's law, up to 0.43 for spiky or patchy clutter, and 0.46 to 0.75 on a road. A road has
 // even bits, so a patch needs a margin of kSmall over the root of its size.
 constexpr double kContrast = 0.5, kSmall = 0.8;
-constexpr Index kFaint =
-    2;  // Doppler bins on each side, where it does not show but raises the tail
+// Doppler bins on each side, where it does not show but raises the tail.
+constexpr Index kFaint = 2;
 constexpr float kCap = 2.5f;  // times the median around a cell, so that a peak 15 dB over it passes
 
 // Sorts each column by Batcher's network, a pack of columns at once.

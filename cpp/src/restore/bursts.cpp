@@ -8,11 +8,11 @@ constexpr Index kProbes = 4096, kGrowths = 30;
 // The share of the windows that is taken to be clean at first, and their least number.
 constexpr double kSeed = 0.03;
 constexpr Index kFewestSeeds = 16;
-constexpr double kNoiseCrest =
-    2.2;                        // times the level: most windows of noise, and little of a burst
+// Times the level: most windows of noise, and little of a burst.
+constexpr double kNoiseCrest = 2.2;
 constexpr double kScatter = 6;  // over the root of their number: the error of a few windows
-constexpr double kSwitch =
-    3;  // the cost of starting or ending a run, which bridges gaps of under 6
+// The cost of starting or ending a run, which bridges gaps of under 6 samples.
+constexpr double kSwitch = 3;
 // Noise on one antenna gathers this excess once in 1e9 samples. Less is not worth a hole.
 constexpr double kEvidence = 26, kLeastEvidence = 15;
 constexpr double kLongestSkirt = 4;  // samples

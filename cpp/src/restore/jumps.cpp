@@ -141,10 +141,12 @@ Jumps find_jumps(const Samples& frame, const bool* usable, bool gated, bool fill
   const std::vector<Series> series = reader.read(rows);
   const Eigen::ArrayXXf quiet = changes_of(series.back(), reader.chirps) * float(frame.samples > 2);
   // A taper hides what happens at the frame's ends, where receivers also start up.
-  Eigen::ArrayXf inside(quiet.rows());
-  for (Index i = 0; i < inside.size(); ++i)
+  Eigen::ArrayXf inside(quiet.rows()), gaps(quiet.rows());
+  for (Index i = 0; i < inside.size(); ++i) {
     inside[i] =
         16 * std::min(reader.chirps[i], frame.chirps - 1 - reader.chirps[i + 1]) > frame.chirps;
+    gaps[i] = float(reader.chirps[i + 1] - reader.chirps[i]);
+  }
   Eigen::ArrayXXf votes = Eigen::ArrayXXf::Zero(quiet.rows(), quiet.cols());
   float strong = 0;
   // Of the changes between chirps that follow each other.
@@ -169,9 +171,12 @@ Jumps find_jumps(const Samples& frame, const bool* usable, bool gated, bool fill
     // An antenna of more gain has more of everything.
     for (Index k = 0; k < frame.antennas; ++k)
       jumps.col(k) *= inside * (changes.col(k) > kJump * median(changes.col(k))).cast<float>();
+    // Beside a jump, the drift of a return that accelerates is not one.
+    const Eigen::ArrayXXf sizes = (jumps * changes).colwise() * gaps.square();
+    jumps *= (30 * sizes > sizes.maxCoeff()).cast<float>();
     if (is_periodic(jumps.rowwise().maxCoeff(), reader.chirps, frame.chirps)) continue;
     votes += jumps;
-    if ((jumps * changes).maxCoeff() > kOwn * power) found.own.push_back(reader.bin_of(rows[i]));
+    if (sizes.maxCoeff() > kOwn * power) found.own.push_back(reader.bin_of(rows[i]));
   }
   found.shared = votes.maxCoeff() >= std::max(2.f, (strong + 1) / 2);
   return found;

@@ -6,12 +6,7 @@ namespace csradar::restore {
 namespace {
 
 constexpr double kModelError = 1e-5;  // of the frame's power: what the fit may leave without noise
-constexpr double kEchoError = 0.05;   // of an echo that only a few chirps have, likewise
 constexpr double kHighestCrest = 50;  // over their mean power, for echoes that are all in phase
-constexpr double kGateError =
-    0.02;  // of a gate's moving power: a vibration's sidebands come and go
-// Beating echoes pass 8 times their mean power once in 3,000, and 3 times once in 20.
-constexpr double kEchoCrest = 8 / kHarmful, kEchoReach = 3 / kHarmful;
 // Bursts with this share of the quiet energy prove an interferer. A mistake then costs little.
 constexpr double kKnown = 0.5, kKnownEvidence = 0.5;
 // A burst that is the same in every chirp lies in the mean chirp. Static echoes are Rayleigh, and
@@ -20,15 +15,13 @@ constexpr double kSteadyCrest = 2, kSteadyEvidence = 60;
 // The FFT joins a chirp's ends, so a fit errs there as 1 / sin^2. Once it is complete, that reaches
 // a twelfth of the chirp and 15 dB. Beside an interferer, 5 dB are allowed for.
 constexpr double kEdge = 0.25, kEdgeTrust = 0.03, kKnownTrust = 0.3;
-constexpr double kLowerHalf =
-    0.42;  // of an exponential variable's mean: that of its values under it
-constexpr double kUnsettling =
-    0.02;  // after a greater change, echoes may have come out from bursts
-constexpr double kStrong =
-    100;  // times the level: a receiver lets no such burst end within a sample
-constexpr double kAlike = 0.5;       // the correlation of chirps that hold the same thing
-constexpr double kFaintCopy = 0.02;  // of a chirp's power; the flank of a narrow beam has more
-constexpr double kLeastKept = 0.2;   // of the best chirp's samples: one with fewer is not trusted
+// Of an exponential variable's mean: that of its values under it.
+constexpr double kLowerHalf = 0.42;
+// After a greater change, echoes may have come out from bursts.
+constexpr double kUnsettling = 0.02;
+// Times the level: a receiver lets no such burst end within a sample.
+constexpr double kStrong = 100;
+constexpr double kLeastKept = 0.2;  // of the best chirp's samples: one with fewer is not trusted
 constexpr Index kOpening = 16;  // a burst in the first such part of the first chirp is the start-up
 // Repeats are looked for in so many stretches of a chirp, less some at each end, and over so many
 // chirps.
@@ -74,14 +67,6 @@ Panel::Panel(Fit& fit, Crew& crew, const Mask& recorded, Index first, Index end,
   for (Index line = 0; line < lines_ && fit.gated; ++line) turn_gates(exists_, line, turned_[line]);
 }
 
-// The pulses of a group of gates, with a gate in each lane.
-void Panel::turn_gates(const Lines<Lanes>& values, Index line, Lanes* turned) const {
-  std::fill_n(turned, length_, all(0));
-  for (Index gate = line * kWidth; gate < std::min((line + 1) * kWidth, fit_.samples); ++gate)
-    for (Index t = 0; t < length_; ++t)
-      turned[t][gate % kWidth] = values[t / kWidth][gate][t % kWidth];
-}
-
 // The power that the fit leaves in a group of chirps, on an average antenna of those that have it.
 void Panel::misfit(Index group, Lanes* power) const {
   const Index samples = fit_.samples;
@@ -106,7 +91,8 @@ void Panel::measure() {
   if (fit_.gated)
     crew_.for_each(lines_, length_ * kWidth,
                    [&](Index line, Index, Pulse&) { turn_gates(by_pulse_, line, powers_[line]); });
-  if (!fit_.gated || fit_.turned)
+  // The first fit of a lone chirp takes up some of its bursts, and leaves an uneven rest.
+  if (!fit_.gated || (fit_.turned && updates_++ > 0))
     levelling_ = powers_.profile(fit_.turned ? fit_.samples : fit_.chirps);
   crew_.for_each(lines_, length_ * kWidth, [&](Index line, Index, Pulse&) {
     for (size_t t = 0; t < levelling_.size(); ++t)
@@ -179,191 +165,6 @@ bool Panel::find_steady_burst(double skipped) {
   }
   if (any) apply();
   return any;
-}
-
-// The antenna on which the fit leaves the most, for each chirp of a group.
-std::array<Index, kWidth> Panel::loudest(Index group) const {
-  Lanes highest = all(0), which = all(double(first));
-  for (Index k = first; k < end && end > first + 1; ++k) {
-    Lanes energy = all(0);
-    for (Index s = 0; s < fit_.samples; ++s)
-      energy = energy + fit_.residual(group, k, s).norm() * recorded_(group, k)[s];
-    which = if_greater(energy, highest, all(double(k)), which), highest = max(highest, energy);
-  }
-  std::array<Index, kWidth> antennas;
-  for (Index lane = 0; lane < kWidth; ++lane) antennas[lane] = Index(which[lane]);
-  return antennas;
-}
-
-// Whether what the fit leaves of a chirp is alike in three chirps in a row. Two may be so by
-// chance.
-bool Panel::continues(Index chirp, Index antenna) const {
-  const auto alike = [&](Index earlier) {
-    if (earlier < 0 || earlier + 1 >= fit_.chirps) return false;
-    std::complex<double> product = 0;
-    double before = 0, after = 0;
-    for (Index s = 0; s < fit_.samples; ++s) {
-      const auto left = [&](Index c) {
-        return fit_.residual_at(c, antenna, s) * recorded_(c / kWidth, antenna)[s][c % kWidth];
-      };
-      const std::complex<double> a = left(earlier), b = left(earlier + 1);
-      product += times(a, std::conj(b)), before += std::norm(a), after += std::norm(b);
-    }
-    // A burst leaves a faint copy of itself in other chirps, by way of the fit.
-    if (std::min(before, after) < kFaintCopy * std::max(before, after)) return false;
-    // Noise has a correlation of about one over the root of its samples.
-    return std::norm(product) >
-           std::max(kAlike * kAlike, 10 / double(fit_.samples)) * before * after;
-  };
-  const bool before = alike(chirp - 1), after = alike(chirp);
-  return before ? after || alike(chirp - 2) : after && alike(chirp + 1);
-}
-
-// The power that each chirp has throughout, if it is over `least`. Two close echoes may cancel in
-// one quarter.
-Lanes Panel::lasting_power(Index group, double least) const {
-  Lanes lowest = all(std::numeric_limits<float>::max()), second = lowest;
-  for (Index quarter = 0; quarter < 4; ++quarter) {
-    Lanes sum = all(0), count = all(0);
-    for (Index s = quarter * length_ / 4; s < (quarter + 1) * length_ / 4; ++s)
-      sum = sum + powers_[group][s], count = count + exists_[group][s];
-    const Lanes mean = sum / max(count, all(1));
-    second = min(second, max(lowest, mean)), lowest = min(lowest, mean);
-  }
-  return if_greater(lowest, all(least), min(second, all(10) * lowest), all(0));
-}
-
-// The fit errs on an echo by a share of its power. Where all chirps have the echo, that error is
-// part of the quiet level.
-void Panel::note_loud_chirps() {
-  measure();
-  std::vector<float> powers;
-  for (Index g = 0; g < lines_; ++g) {
-    errors_[g] = lasting_power(g, 0);
-    for (Index lane = 0; lane < kWidth; ++lane)
-      if (errors_[g][lane] > 0) powers.push_back(errors_[g][lane]);
-  }
-  if (powers.empty()) return;
-  std::nth_element(powers.begin(), powers.begin() + powers.size() / 10, powers.end());
-  const double usual = powers[powers.size() / 10];
-  for (Index g = 0; g < lines_; ++g)
-    errors_[g] = passing_echoes(g, kEchoCrest * usual, intermittent) * all(kEchoError);
-}
-
-// The power of the echoes that only some chirps have, as under a passing beam. An echo lasts the
-// whole chirp. It is narrow in range, or else it is still there in the next chirp.
-Lanes Panel::passing_echoes(Index group, double usual, std::vector<uint8_t>& rows) const {
-  constexpr double kNarrow = 1.0 / 8;  // of the range bins. Noise is worth half of them.
-  const Lanes lasting = lasting_power(group, kHarmful * usual);
-  Lanes echoes = lasting;
-  if (echoes.largest() == 0) return echoes;
-
-  // A burst in the same chirp is weighed down, so that it hides no echo.
-  Reals<float> evened(length_);
-  for (Index s = 0; s < length_; ++s)
-    evened[s] =
-        sqrt(max(lasting, all(usual))) / max(powers_.windows(group)[s], max(lasting, all(usual)));
-  Signal<float> line(fit_.length());
-  Reals<float> spectrum(fit_.rows(), all(0));
-  const auto antennas = loudest(group);
-  for (Index s = 0; s < length_; ++s) {
-    Values left;
-    for (Index lane = 0; lane < kWidth; ++lane) {
-      const auto value = fit_.residual_at(group * kWidth + lane, antennas[lane], s) *
-                         recorded_(group, antennas[lane])[s][lane];
-      left.re[lane] = value.real(), left.im[lane] = value.imag();
-    }
-    line[s] = left * evened[s];
-  }
-  fit_.to_rows(line.data());
-  for (Index r = 0; r < fit_.rows(); ++r) spectrum[r] = line[fit_.place(r)].norm();
-  Lanes highest = all(1e-30), sum = all(0), squares = all(0);
-  for (const Lanes& power : spectrum) highest = max(highest, power);
-  for (Lanes& power : spectrum)
-    power = power / highest, sum = sum + power, squares = squares + power * power;
-  for (Index lane = 0; lane < kWidth; ++lane) {
-    if (echoes[lane] == 0) continue;
-    const bool narrow =
-        sum[lane] * sum[lane] < std::max(kNarrow * double(fit_.rows()), 3.0) * squares[lane];
-    if (!narrow && !continues(group * kWidth + lane, antennas[lane])) echoes[lane] = 0;
-    for (Index r = 0; r < fit_.rows() && echoes[lane] > kEchoCrest * usual; ++r)
-      rows[r] |= spectrum[r][lane] > kNarrow;
-  }
-  return echoes;
-}
-
-// Each gate on its own, or each chirp of a turned frame.
-void Panel::mark_in_gates() {
-  std::vector<double> counts(lines_);
-  crew_.for_each(lines_, 8 * length_ * kWidth, [&](Index line, Index member, Pulse&) {
-    Lanes level = all(1), wary = all(1), evidence = all(1), count = all(0);
-    for (Index gate = line * kWidth; gate < std::min((line + 1) * kWidth, fit_.samples); ++gate) {
-      const Quiet quiet = powers_.quiet(gate, 1, least_);
-      level[gate % kWidth] = float(quiet.level), evidence[gate % kWidth] = float(quiet.evidence);
-      wary[gate % kWidth] = float(quiet.level + kGateError * fit_.moving(gate));
-    }
-    for (Index t = 0; t < length_; ++t) proofs_[member][t] = powers_[line][t] / wary;
-    Lanes* const ratio = proofs_[crew_.size() + member];
-    for (Index t = 0; t < length_; ++t) ratio[t] = powers_[line][t] / level;
-    powers_.runs(line, ratio, bad_[line]);
-    powers_.confirm(line, proofs_[member], evidence, bad_[line]);
-    for (Index t = 0; t < length_; ++t)
-      count = count + (bad_[line][t] = bad_[line][t] * turned_[line][t]);
-    counts[line] = count.sum();
-  });
-  cover = total(counts) / samples_;
-}
-
-// An echo stays in its gates. Interference raises most gates of a pulse, and is new in each.
-void Panel::mark_pulses() {
-  constexpr double kByChance = 0.135;  // that noise is kHarmful times its mean
-  constexpr double kDeviations = 5;
-  constexpr float kQuartile = 0.288f;  // of an exponential variable, over its mean
-  Reals<float> loud(length_, all(0)), present(length_, all(0));
-  std::vector<float> values;
-  for (Index line = 0; line < lines_; ++line) {
-    Lanes level = all(std::numeric_limits<float>::max());
-    for (Index lane = 0; lane < kWidth; ++lane) {
-      values.clear();
-      for (Index t = 0; t < length_; ++t)
-        if (turned_[line][t][lane] > 0) values.push_back(powers_[line][t][lane]);
-      if (values.empty()) continue;
-      std::nth_element(values.begin(), values.begin() + values.size() / 4, values.end());
-      level[lane] =
-          float(kHarmful * std::max<double>(values[values.size() / 4] / kQuartile, least_));
-    }
-    for (Index t = 0; t < length_; ++t) {
-      loud[t] = loud[t] + if_greater(powers_[line][t], level, all(1), all(0));
-      present[t] = present[t] + turned_[line][t];
-    }
-  }
-  double marked = 0;
-  for (Index t = 0; t < length_; ++t) {
-    const double gates = present[t].sum(), expected = kByChance * gates;
-    const double least = std::max(gates / 2, expected + kDeviations * std::sqrt(expected) + 0.5);
-    const bool spoiled = loud[t].sum() > least && !continues(t, loudest(t / kWidth)[t % kWidth]);
-    for (Index line = 0; line < lines_; ++line) bad_[line][t] = turned_[line][t] * all(spoiled);
-    marked += spoiled * gates;
-  }
-  cover = marked / samples_;
-}
-
-void Panel::note_bursts_in_gates(uint8_t* causes) {
-  // The spoiled pulses are out of the way, and are marked again afterwards.
-  const double spoiled = cover;
-  Lines<Lanes> marks = std::exchange(bad_, Lines<Lanes>(lines_, length_));
-  for (Index line = 0; line < lines_; ++line) {
-    for (Index t = 0; t < length_; ++t) {
-      turned_[line][t] = turned_[line][t] - marks[line][t];
-      powers_[line][t] = powers_[line][t] * turned_[line][t];
-    }
-    powers_.smooth(line);
-  }
-  mark_in_gates();
-  for (Index t = 0; t < length_; ++t)
-    for (Index gate = 0; gate < fit_.samples; ++gate)
-      if (bad_[gate / kWidth][t][gate % kWidth] > 0) causes[t * fit_.samples + gate] = kInFewGates;
-  bad_ = std::move(marks), cover = spoiled;
 }
 
 void Panel::mark_chirps(bool settled) {

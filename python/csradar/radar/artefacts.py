@@ -63,7 +63,8 @@ def range_sidelobes(targets: Tones, snr: Array, chirps: int, gated: bool) -> Arr
     A compressed pulse has sidelobes in other gates. So has a chirp whose ramp has not settled, but
     only without a taper: `snr` is each target's in the picture.
     """
-    ratio, column = targets.ratio, targets.cell % chirps
+    # A gate's `ratio` is over its own level, which a strong return raises.
+    ratio, column = snr if gated else targets.ratio, targets.cell % chirps
     if len(ratio) < _MANY:
         return np.zeros(len(ratio), bool)
     order = np.argsort(ratio)

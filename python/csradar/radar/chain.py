@@ -187,7 +187,7 @@ class RangeDopplerDetector:
         auto, shifts = isinstance(valid, str), self._radar and self._radar.doppler_shifts
         tones = [] if self._pulse is None else narrowband.tones_in(cube, self._pulse)
         if tones and auto:
-            cube = narrowband.without(cube, tones)
+            cube = narrowband.without(cube, tones, wide=True)
         screened = screen(
             cube, auto, None if shifts else likely, self._threads, "levelled", self._pulse
         )

@@ -49,6 +49,11 @@ class Panel {
   std::vector<uint8_t> intermittent;  // likewise
 
  private:
+  static constexpr double kEchoError = 0.05;  // of an echo that only a few chirps have, likewise
+  // Beating echoes pass 8 times their mean power once in 3,000, and 3 times once in 20.
+  static constexpr double kEchoCrest = 8 / kHarmful, kEchoReach = 3 / kHarmful;
+  static constexpr double kAlike = 0.5;  // the correlation of chirps that hold the same thing
+
   void turn_gates(const Lines<Lanes>& values, Index line, Lanes* turned) const;
   void misfit(Index group, Lanes* power) const;
   void measure();

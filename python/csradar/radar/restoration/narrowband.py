@@ -14,6 +14,7 @@ _LINE = 3.0  # times that level, on average over Doppler: from there on a tone m
 _DEVIATIONS = 8.0  # and so many of that average
 _FRINGES = 4.0  # times their mean, what the spectrum of several echoes reaches
 _MOST = 8  # tones
+_NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])  # bins, whole so that they hold none of the tone
 _REFINEMENTS = (0.5, 0.1, 0.01)  # bins to each side, for a parabola that is ever more exact
 
 
@@ -48,8 +49,22 @@ def _levelled(power: Array) -> Array:
     )
 
 
-def without(frame: Frame, frequencies: list[float]) -> Frame:
-    """The frame less whatever each chirp holds at these frequencies, which are refined in place."""
+def _above(amplitudes: Array, beside: Array, used: Array) -> Array:
+    """The part of each pulse's amplitude that stands out, along Doppler, from those `beside` it."""
+    both = np.zeros((len(used), beside.shape[1], 1 + beside.shape[2]), complex)
+    both[used] = np.concatenate([amplitudes[..., 0], beside], axis=2)
+    spectra = np.fft.fft(both, axis=0)
+    power = np.abs(spectra) ** 2
+    spectra[..., 0] *= power[..., 0] > 2 * power[..., 1:].mean(axis=2)
+    return np.asarray(np.fft.ifft(spectra[..., 0], axis=0)[used][..., None, None])
+
+
+def without(frame: Frame, frequencies: list[float], *, wide: bool = False) -> Frame:
+    """The frame less whatever each chirp holds at these frequencies, which are refined in place.
+
+    `wide` echoes hold every frequency, and a notch would give them range sidelobes. They keep it at
+    the speeds where it is no higher than its neighbours.
+    """
     samples = frame.mask.shape[2]
     mask = frame.mask[frame.used, ..., None]
     time = 2j * np.pi * np.arange(samples) / samples
@@ -62,7 +77,11 @@ def without(frame: Frame, frequencies: list[float]) -> Frame:
             frequencies[i] += reach * np.clip((above - below) / bend, -1, 1)
         tone = np.exp(time * frequencies[i])
         basis = (np.c_[tone.real, tone.imag] if frame.real else tone[:, None]) * mask
-        left -= (basis @ (np.linalg.pinv(basis) @ left[..., None]))[..., 0]
+        amplitudes = np.linalg.pinv(basis) @ left[..., None]
+        if wide:
+            beside = left @ np.exp(-np.outer(time, frequencies[i] + _NEIGHBOURS)) / samples
+            amplitudes = _above(amplitudes, beside, frame.used)
+        left -= (basis @ amplitudes)[..., 0]
     cube: Array = np.zeros_like(frame.cube)
     cube[frame.used] = left
     return replace(frame, cube=cube, kept=cube[frame.used])

@@ -82,7 +82,7 @@ def screen(
 
 
 def _judged_in_gates(frame: Frame, found: Fitted, pulse: Array | None) -> tuple[Fitted, bool]:
-    """Bursts in few gates are kept, unless they are unlike the `pulse`. Tells if any is not kept."""
+    """Bursts in few gates are kept, unless they are unlike the `pulse`. Tells if any was not."""
     if not frame.gated or not (noted := found.causes == _IN_FEW_GATES).any():
         return found, False
     causes, hit = found.causes * ~noted, np.flatnonzero(noted.any(axis=(1, 2)))
