@@ -93,12 +93,19 @@ def _workers(scheduler: str | None, threads: int | None) -> Iterator[tuple[Execu
         except Exception as error:
             # What Dask raises depends on the moment at which the cluster goes.
             dropped = isinstance(error, CancelledError | distributed.KilledWorker)
-            if not dropped and client.status == "running":
+            if not dropped and _has_workers(client):
                 raise
             raise OSError(
                 f"the cluster at {scheduler} shut down or lost its workers in mid-run: start it "
                 "again, and repeat the command, which resumes from the checkpoint"
             ) from None
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return bool(client.status == "running" and client.nthreads(callback_timeout=_WAIT_SECONDS))
+    except Exception:  # a scheduler that is closing fails in many ways
+        return False
 
 
 @contextmanager
