@@ -22,7 +22,6 @@ EXTRAS = ["matplotlib", "h5py", "skrf", "dpkt", "distributed", "dask", "stonesou
 # From the bottom. A module imports only from its own folder and from earlier lines.
 LAYERS = [
     "_common",
-    "reference",
     "_core",
     "operators",
     "lasso",
@@ -36,6 +35,7 @@ LAYERS = [
     "experiments",
     "stonesoup",
     "cli",
+    "reference",
     "__main__ __init__",
 ]
 

@@ -8,9 +8,9 @@ import numpy as np
 from csradar._common.results import Array
 from csradar.detectors.calibrated import detect_quietly
 from csradar.detectors.geometry import Geometry
+from csradar.detectors.responses import responses_of
 from csradar.detectors.tones import Fit
 from csradar.operators import Measurement
-from csradar.reference.responses import responses_of
 
 _FEWEST = 16  # samples, and cells: the LASSO gains nothing on fewer
 _FINEST = 64  # cells a sample: past that it finds no more than the search, and is slow

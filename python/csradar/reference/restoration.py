@@ -21,12 +21,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from csradar._common.results import Array
+from csradar.radar.restoration.rules import lost_columns, over_median, resampled, weights_of
 
-CHANCE = 1e-4  # that noise is taken for a tone, in a cell; from 1e-5 to 1e-3 the error is the same
-NEUTRAL, LIKELIEST = 1e-3, 0.05  # the prior that changes nothing, and the highest such chance
 LEFT_FLOOR = 1e-4  # added to the share of a tone that the others leave: rounding rules under it
 MOST_TAKEN = 0.85  # of the valid chirps, by tones; the others measure the noise
 MOST_FITTED = 0.75  # of them, in the debiasing, whose factor would grow without bound
@@ -45,9 +43,6 @@ SETTLED_ROUNDS, MOST_ROUNDS = 2, 40  # 40 slow rounds span single precision
 # Holes of which a fifth are still there a sixteenth of the frame later converge slowly.
 LASTING, LAG, SLOW_DESCENT, SLOW_ROUNDS = 0.2, 16, 2.0, 6
 
-FEWEST_CHIRPS = 8  # with fewer, each is fitted alone along range
-THIN = 0.15  # of the best column's valid chirps: a column with fewer is restored along range
-
 
 @dataclass(frozen=True)
 class Round:
@@ -57,45 +52,6 @@ class Round:
     fitted: Array  # degrees of freedom
     left: Array  # the power that it leaves
     waiting: float  # the highest significant gain that was under the round's least
-
-
-def over_median(antennas: int, chirps: int) -> Array:
-    """The threshold on a peak over the median, for 0 to `chirps` chirps that hold only noise."""
-    dof = antennas * np.maximum(np.arange(chirps + 1), 1)  # a median is worth half as many
-    median = special.gammaincinv(antennas, 0.5) / antennas
-    return np.asarray(special.fdtri(2 * antennas, dof, 1 - CHANCE) / median)
-
-
-def weights_of(prior: Array | None, shape: tuple[int, ...]) -> Array | None:
-    """The factor on each cell's power in the search, (samples, chirps) in FFT order."""
-    if prior is None:
-        return None
-    _, antennas, samples = shape
-    odds = prior / (NEUTRAL * np.maximum(1 - prior, NEUTRAL))
-    chances = np.geomspace(CHANCE, LIKELIEST, 16)
-    levels = special.gammainccinv(antennas, chances)
-    weights = np.interp(np.log(np.maximum(odds, 1) * CHANCE), np.log(chances), levels[0] / levels)
-    return both_halves(np.fft.ifftshift(weights, axes=1), samples)
-
-
-def both_halves(cells: Array, samples: int) -> Array:
-    """A map in FFT order with a row for each sample: that of a real frame gets its mirror image."""
-    mirrored = np.minimum(samples - np.arange(len(cells), samples), len(cells) - 1)
-    return np.concatenate([cells, cells[mirrored][:, -np.arange(cells.shape[1])]])
-
-
-def resampled(weights: Array, count: int) -> Array:
-    """On `count` points around the first axis: the highest of the cells that each one touches."""
-    at = np.arange(count) * len(weights) / count
-    reach = len(weights) // (2 * count)
-    cells = [np.floor(at), np.ceil(at)] + [np.rint(at) + n for n in range(-reach, reach + 1)]
-    return np.asarray(weights.take(np.array(cells, int), axis=0, mode="wrap").max(axis=0))
-
-
-def lost_columns(valid: Array) -> Array:
-    """The samples that so few chirps have that their Doppler spectrum is unknown."""
-    counts = np.count_nonzero(valid, axis=0)
-    return np.asarray(counts <= THIN * counts.max(axis=-1, keepdims=True))
 
 
 def pursue(

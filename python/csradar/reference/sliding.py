@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csradar._common.results import Array, Result
-from csradar.reference.responses import Responses, responses_of
+from csradar.detectors.responses import Responses, responses_of
 
 _ADMIT = 1e-5  # noise passes the weight this often in a cell whose prior is _NEUTRAL or less
 _NEUTRAL, _MOST_ADMITTED = 1e-3, 0.02

@@ -11,9 +11,9 @@ from csradar.detectors import doubts
 from csradar.detectors.caveats import range_bins, voice
 from csradar.radar import priors
 from csradar.radar.frame.samples import Frame, checked_frame
+from csradar.radar.restoration.rules import weights_of
 from csradar.radar.restoration.screening import screen
 from csradar.radar.restoration.stages import restored
-from csradar.reference import restoration as method
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -110,7 +110,7 @@ def restore(
 
     screened = screen(cube, isinstance(valid, str), prior, threads, "frames")
     cube = screened.frame
-    found = restored(cube, method.weights_of(prior, cube.cube.shape), threads, screened.fitted)
+    found = restored(cube, weights_of(prior, cube.cube.shape), threads, screened.fitted)
     whole = not cube.left_out
     causes = screened.doubts | ({} if whole else found.doubts)
     reliable = ~np.any([np.zeros(cube.bins, bool), *causes.values()], axis=0)

@@ -11,7 +11,7 @@ import numpy as np
 from csradar import _core
 from csradar._common.results import Array
 from csradar.detectors.tones import Piece
-from csradar.reference import restoration as method
+from csradar.radar.restoration.rules import both_halves, over_median, resampled
 
 Task = Literal["glance", "clean", "restore"]
 # What a fit gives beside its mask: its tones alone, those and the debiased frame, or both frames.
@@ -134,10 +134,10 @@ def fit(
 def part_in(found: Fitted, cells: Array, samples: int, gated: bool) -> tuple[list[Piece], Array]:
     """The fit's tones in these cells of the map, and the share of each range bin that they take."""
     rows = _length(samples, gated)
-    by_row = method.both_halves(cells, samples)
-    by_row = by_row if rows == samples else method.resampled(by_row, rows)
+    by_row = both_halves(cells, samples)
+    by_row = by_row if rows == samples else resampled(by_row, rows)
     lengths = {piece.length for piece, _ in found.tones}
-    grids = {length: method.resampled(by_row.T, length) for length in lengths}
+    grids = {length: resampled(by_row.T, length) for length in lengths}
     pieces, spent = [], np.zeros(rows)
     for piece, shares in found.tones:
         there = np.flatnonzero(grids[piece.length][piece.points, piece.rows])
@@ -150,7 +150,7 @@ def part_in(found: Fitted, cells: Array, samples: int, gated: bool) -> tuple[lis
 
 @lru_cache(16)
 def _over_median(antennas: int, chirps: int) -> Array:
-    return np.array([method.over_median(count, chirps) for count in (antennas, 1)])
+    return np.array([over_median(count, chirps) for count in (antennas, 1)])
 
 
 def _pieces(valid: Array) -> list[tuple[slice, slice]]:
@@ -182,5 +182,5 @@ def _rows(samples: int, gated: bool, real: bool) -> Array:
 def _on_grid(weights: Array, cube: Array, gated: bool) -> Array:
     chirps, _, samples = cube.shape
     rows, points = _core.restore_grid(chirps, samples, gated, cube.dtype.kind == "f")
-    by_row = method.resampled(weights, _length(samples, gated))[:rows]
-    return np.ascontiguousarray(method.resampled(by_row.T, points).T, weights.dtype)
+    by_row = resampled(weights, _length(samples, gated))[:rows]
+    return np.ascontiguousarray(resampled(by_row.T, points).T, weights.dtype)

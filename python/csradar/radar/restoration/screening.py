@@ -12,11 +12,12 @@ from csradar.detectors.doubts import Doubts
 from csradar.radar.frame import mistakes
 from csradar.radar.frame.samples import MIN_CHIRPS, Frame
 from csradar.radar.restoration.fit import Fitted, Gives, fit
-from csradar.reference import restoration as method
+from csradar.radar.restoration.rules import weights_of
 
 CAUSES = {"interference": 1, "start-up": 2, "rest of chirp": 3}  # as the core numbers them
 _IN_FEW_GATES = 4  # a burst that the core has kept, since it may be an echo
 
+_FEWEST_CHIRPS = 8  # with fewer, each is fitted alone along range
 _ECHO = 0.3  # of a burst's energy, in the matched filter's peak: interference has one part in many
 _MOST_COVER = 0.74  # 70%, and the error of measuring it
 _GROSS = 3.0  # times the energy of the quiet samples: bursts raise the floor by 6 dB or more
@@ -59,7 +60,7 @@ def screen(
                 intermittent=np.zeros(frame.bins, bool),
             )
         else:
-            weights = method.weights_of(prior, frame.cube.shape)
+            weights = weights_of(prior, frame.cube.shape)
             fitted = run(
                 frame.cube, frame.mask, "clean", gated=frame.gated, weights=weights, gives=gives
             )
@@ -121,7 +122,7 @@ def _incoherent(frame: Frame, fitted: Fitted | None, has_filled: bool) -> Doubts
 
 def by_chirp(frame: Frame) -> bool:
     """Whether the frame has so few chirps that each is best fitted alone, along range."""
-    return not frame.gated and int(frame.used.sum()) < method.FEWEST_CHIRPS
+    return not frame.gated and int(frame.used.sum()) < _FEWEST_CHIRPS
 
 
 def _without(frame: Frame, found: Fitted) -> Screened:

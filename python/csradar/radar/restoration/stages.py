@@ -11,8 +11,8 @@ from scipy import ndimage
 from csradar._common.results import Array
 from csradar.radar.frame.samples import Frame
 from csradar.radar.restoration.fit import Fitted, Gives, fit
+from csradar.radar.restoration.rules import lost_columns
 from csradar.radar.restoration.screening import by_chirp
-from csradar.reference import restoration as method
 
 # A lobe of 0.9, which trades weak returns for their aliases, shows as this at two points a bin.
 _ALIAS = 0.8
@@ -43,7 +43,7 @@ def restored(
         if not used.all():
             chirps = whole_chirps(frame)
             found = _after(found, run(first.frame, chirps, gated=False, weights=weights), chirps)
-    elif frame.gated or not frame.holes or not (lost := method.lost_columns(valid)).any():
+    elif frame.gated or not frame.holes or not (lost := lost_columns(valid)).any():
         found = made or run(cube, valid, gated=frame.gated, weights=weights, gives=gives)
     else:
         first = run(

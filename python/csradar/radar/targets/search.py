@@ -20,11 +20,11 @@ from csradar.detectors.tones import Fit, Piece, fit_tones
 from csradar.operators import PulseEchoes
 from csradar.radar.frame.samples import Frame
 from csradar.radar.restoration.fit import Fitted, Gives, fit, part_in
+from csradar.radar.restoration.rules import both_halves, weights_of
 from csradar.radar.restoration.stages import restored, whole_chirps
 from csradar.radar.targets import echoes, lines
 from csradar.radar.targets.picture import Picture, from_tones, noise_gain, picture_of
 from csradar.radar.targets.scene import Scene, mark
-from csradar.reference.restoration import both_halves, weights_of
 
 _STATIC = 1.5  # bins from zero Doppler to the far edge of its neighbour
 _FEWEST_BINS = 8  # that can share their clutter
