@@ -133,7 +133,7 @@ std::vector<float> Powers::profile(Index count) const {
       for (Index lane = 0; lane < kWidth; ++lane)
         if (2 * samples[lane] > float(size)) means[b].push_back(sum[lane] / samples[lane]);
     }
-  Eigen::Array<float, kStretches, 1> calm, level;
+  Eigen::ArrayXf calm(kStretches), level(kStretches);
   for (Index b = 0; b < kStretches; ++b) {
     if (means[b].empty()) return {};
     const auto at = means[b].begin() + Index(kCalm * double(means[b].size()));
