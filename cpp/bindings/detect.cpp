@@ -33,14 +33,14 @@ py::tuple detect_batch(const Operator<T>& op, const Operator<float>& single, dou
   const double power_gain = op.gain() * op.gain();
   const detect::Design design(single, diagonal / power_gain, spill / power_gain, sidelobe, aliased);
   for_snapshots(op, snapshots, threads, [&] {
-    return [&, detector = detect::Detector<T>(op, design)](Index f, Pulse& pulse) mutable {
+    return [&, detector = detect::Detector<T>(op, design)](Index f, Heartbeat& heartbeat) mutable {
       const Index at = f * cells;
       const detect::Snapshot<T> snapshot{samples[f], *is_real[f], priors ? (*priors)[f] : nullptr,
                                          noises ? std::optional(*(*noises)[f]) : std::nullopt,
                                          taper_loss};
       const detect::Summary summary = detector.run(
           snapshot, max_iter,
-          {maps.estimate + at, maps.lasso + at, maps.variance + at, maps.weights + at}, pulse);
+          {maps.estimate + at, maps.lasso + at, maps.variance + at, maps.weights + at}, heartbeat);
       number[f] = summary.coefficient;
       number[snapshots + f] = summary.density;
       number[2 * snapshots + f] = summary.noise_var;

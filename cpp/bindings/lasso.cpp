@@ -44,9 +44,9 @@ struct Solves {
     double* optimality_out = optimality.mutable_data();
     bool* converged_out = converged.mutable_data();
     for_snapshots(op, snapshots, threads, [&] {
-      return [&, problem = Problem<T>(op, rough)](Index f, Pulse& pulse) mutable {
+      return [&, problem = Problem<T>(op, rough)](Index f, Heartbeat& heartbeat) mutable {
         const Outcome outcome = solve_snapshot(problem, y[f], weights[f],
-                                               start ? (*start)[f] : nullptr, settings, pulse);
+                                               start ? (*start)[f] : nullptr, settings, heartbeat);
         store(problem.x, x_out + f * cells, cells, problem.x_unit());
         iterations_out[f] = outcome.iterations;
         optimality_out[f] = outcome.optimality;

@@ -7,9 +7,7 @@ void bind_operators(pybind11::module_& m);
 void bind_lasso(pybind11::module_& m);
 void bind_theory(pybind11::module_& m);
 void bind_detect(pybind11::module_& m);
-void bind_locate(pybind11::module_& m);
-void bind_restore(pybind11::module_& m);
-void bind_map(pybind11::module_& m);
+void bind_frames(pybind11::module_& m);
 
 }  // namespace csradar::bindings
 
@@ -19,7 +17,5 @@ PYBIND11_MODULE(CSRADAR_MODULE, m) {
   bind_lasso(m);
   bind_theory(m);
   bind_detect(m);
-  bind_locate(m);
-  bind_restore(m);
-  bind_map(m);
+  bind_frames(m);
 }

@@ -78,8 +78,8 @@ Array<std::complex<T>> apply(const Operator<T>& op, const Array<std::complex<T>>
   Array<std::complex<T>> result({snapshots, width});
   std::complex<T>* out = result.mutable_data();
   for_snapshots(op, snapshots, threads, [&] {
-    return [&, x = Signal<T>(), scratch = Signal<T>()](Index f, Pulse& pulse) mutable {
-      pulse.beat(op.cells());
+    return [&, x = Signal<T>(), scratch = Signal<T>()](Index f, Heartbeat& heartbeat) mutable {
+      heartbeat.beat(op.cells());
       if (adjoint) {
         op.adjoint(rows[f], x, scratch);
         store(x, out + f * width, width, op.gain());

@@ -3,12 +3,9 @@
 import numpy as np
 import pytest
 
-from csradar.detectors.tones import Piece, fit_tones
+from csradar.radar.frame.samples import checked_frame
+from csradar.radar.scene import Options, search
 from radar_scenes import noise, scatter, scene, some
-
-
-def fit_of(frame, valid, gated=False, **more):
-    return fit_tones(frame, valid, 1, np.array(1e-3), None, gated=gated, threads=1, **more)
 
 
 @pytest.mark.parametrize("mask", ["chirps", "runs", "scattered"])
@@ -24,7 +21,8 @@ def test_tones_and_weak_peaks_fit_an_explicit_dft(mask, samples):
     truth = scatter(rng, 20, 10, 60, shape)
     truth[:, 0] = 6 * np.arange(20) + rng.random(20)
     frame = scene(rng, truth, valid, shape, 12)
-    found = fit_of(frame.astype(np.complex64), valid).targets
+    options = Options(np.array(1e-3), None, False, False, False, 1)
+    found = search(checked_frame(frame.astype("c8"), valid, False), options)[1].targets
     fitted = found.fitted
     assert fitted.sum() >= 20
     assert (~fitted).any()
@@ -41,27 +39,23 @@ def test_tones_and_weak_peaks_fit_an_explicit_dft(mask, samples):
 
 
 @pytest.mark.parametrize("kind", ["complex", "real", "gated"])
+@pytest.mark.parametrize(("chirps", "samples"), [(50, 64), (50, 62), (1101, 33)])
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
-def test_removed_tones_are_not_seen(kind, dtype):
-    rng, chirps, samples = np.random.default_rng(0), 50, 30
+def test_a_dense_return_is_not_seen_by_the_tones(kind, chirps, samples, dtype):
+    """A ridge between two Doppler bins has untapered sidelobes everywhere, unless it is removed."""
+    rng = np.random.default_rng(0)
     hiss = noise(rng, chirps, 2, samples)
-    frame, pieces = hiss.copy(), []
-    for first, end, origin, length in [(0, 21, 0, 64), (21, 50, 13, 128)]:
-        rows, points = rng.integers(1, 15, 9, np.int32), rng.integers(length, size=9, dtype="i4")
-        heights = 300 * noise(rng, 9, 2).astype("c8")
-        slow = np.exp(2j * np.pi * np.outer(np.arange(first, end) - origin, points) / length)
-        fast = np.eye(samples)[rows]
-        fast = fast if kind == "gated" else np.fft.ifft(fast) * (2 if kind == "real" else 1)
-        frame[first:end] += (slow[:, None] * heights.T) @ fast
-        pieces.append(Piece(first, end, origin, length, rows, points, heights))
-    valid = np.outer(some(rng, chirps, 37), np.ones(samples, bool))
-    frame, hiss = (
-        np.ascontiguousarray(v.astype(dtype).real if kind == "real" else v.astype(dtype))
-        for v in (frame, hiss)
+    ridge = 10 * noise(rng, 2, samples) * np.exp(0.9j * np.arange(chirps))[:, None, None]
+    valid, options = (
+        some(rng, chirps, chirps * 3 // 4),
+        Options(np.array(1e-6), None, *[False] * 3, 1),
     )
-    ours, clean = (
-        fit_of(frame, valid, kind == "gated", removed=pieces),
-        fit_of(hiss, valid, kind == "gated"),
+    frames = (
+        v.astype(dtype).real if kind == "real" else v.astype(dtype) for v in (hiss + ridge, hiss)
     )
-    assert (clean.p_values < 0.1).sum() > 20
-    np.testing.assert_allclose(ours.p_values, clean.p_values, rtol=0.01)
+    ours, clean = (search(checked_frame(v, valid, kind == "gated"), options)[1] for v in frames)
+    far = np.abs(np.abs(np.fft.fftfreq(chirps)) - 0.9 / (2 * np.pi)) > 0.12
+    peaks = (clean.p_values < 0.03) & far
+    assert peaks.sum() > 10
+    assert np.median(np.abs(np.log(ours.p_values / clean.p_values))[peaks]) < 1
+    assert ours.p_values[:, far].min() > 1e-6

@@ -16,8 +16,9 @@ def frame_of(seed=0, antennas=2, shape=SHAPE):
     return scene(rng, scatter(rng, 8, 15, 55, shape), np.ones(shape[0], bool), shape, antennas)
 
 
-def cases():
-    rng, frame = np.random.default_rng(1), frame_of()
+def cases(hiss=lambda: noise(np.random.default_rng(2), 64, 2, 48)):
+    rng = np.random.default_rng(1)
+    frame = echoes(rng, [(9.3, 5.2, 52), (17.6, -20.4, 46)], ALL, SHAPE, 2) + hiss()
     chirps, holes = rng.random(64) < 0.6, rng.random(SHAPE) < 0.7
     run = chirps[:, None] & (np.abs(np.arange(32) - 20) > 2)
     return {
@@ -27,18 +28,25 @@ def cases():
         "real, with holes": (frame.real, holes, {}),
         "gates": (np.fft.fft(frame, norm="ortho"), holes, {"gated": True}),
         "a run in every chirp": (frame[..., :32], run, {}),
-        "one chirp": (5 * frame[None, :, 0, 0], chirps[None], {}),
+        "one chirp": (frame[None, :, 0, 0], chirps[None], {}),
         "a prior": (frame, chirps, {"prior": rng.random((48, 64)) ** 8}),
     }
 
 
 @pytest.mark.parametrize("name", cases())
-def test_the_core_agrees_with_the_reference(name):
+@pytest.mark.parametrize("call", ["core", "reference"])
+def test_the_missing_echoes_come_back(name, call):
+    """The echoes are known, and debiasing the noise alone would leave the unavoidable error."""
     frame, valid, options = cases()[name]
-    ours, plain = cr.restore(frame, valid, **options), cr.reference.restore(frame, valid, **options)
-    # Of the noise. Real tones tie with their mirror images, and a second stage adds to rounding.
-    exact = np.iscomplexobj(frame) and "run" not in name
-    assert np.mean(np.abs(ours.frame - plain) ** 2) < (0.003 if exact else 0.05)
+    truth = cases(lambda: 0)[name][0]
+    mask = np.broadcast_to(valid.reshape(len(frame), -1), (len(frame), frame.shape[-1]))
+    mask = mask[:, None] if frame.ndim == 3 else mask
+    restore = cr.reference.restore if call == "reference" else cr.restore
+    restored = restore(np.where(mask, frame, 0), valid, **options)
+    error = np.mean(np.abs(getattr(restored, "frame", restored) - truth) ** 2)
+    unavoidable = np.mean(np.abs(frame - truth) ** 2) / mask.mean()
+    assert 0.7 * unavoidable < error < 1.6 * unavoidable
+    assert np.mean(np.abs(truth * ~mask) ** 2) > 10 * unavoidable  # what zeroing would leave
 
 
 @pytest.mark.parametrize("name", cases())

@@ -19,13 +19,13 @@ namespace csradar {
 using Interrupt = std::function<void()>;
 
 // Long loops report their work here, and are unwound from here when the call is stopped.
-class Pulse {
+class Heartbeat {
  public:
   struct Cancelled {};
   static constexpr std::chrono::milliseconds kPeriod{50};
 
-  Pulse() = default;
-  Pulse(const std::atomic<bool>* cancelled, const Interrupt* interrupt)
+  Heartbeat() = default;
+  Heartbeat(const std::atomic<bool>* cancelled, const Interrupt* interrupt)
       : cancelled_(cancelled), interrupt_(interrupt) {}
 
   // work: roughly the values touched since the last beat. Keeps the clock off the hot path.
@@ -61,16 +61,16 @@ void parallel_for(Index count, Index threads, const Interrupt& interrupt, MakeTa
   const auto guarded = [&](auto&& action) {
     try {
       action();
-    } catch (const Pulse::Cancelled&) {
+    } catch (const Heartbeat::Cancelled&) {
     } catch (...) {
       if (!cancelled.exchange(true)) error = std::current_exception();
     }
   };
   const auto work = [&](const Interrupt* own) {
     guarded([&] {
-      Pulse pulse(&cancelled, own);
+      Heartbeat heartbeat(&cancelled, own);
       auto task = make_task();
-      for (Index i; (i = next++) < count; pulse.beat(1024)) task(i, pulse);
+      for (Index i; (i = next++) < count; heartbeat.beat(1024)) task(i, heartbeat);
     });
   };
 
@@ -90,7 +90,7 @@ void parallel_for(Index count, Index threads, const Interrupt& interrupt, MakeTa
   }
   work(&interrupt);
   for (std::unique_lock lock(mutex);
-       !changed.wait_for(lock, Pulse::kPeriod, [&] { return finished == pool.size(); });) {
+       !changed.wait_for(lock, Heartbeat::kPeriod, [&] { return finished == pool.size(); });) {
     lock.unlock();
     if (!cancelled) guarded(interrupt);
     lock.lock();

@@ -17,7 +17,8 @@ struct Settings {
 // `start` may be null.
 template <class T>
 Outcome solve_snapshot(Problem<T>& problem, const std::complex<T>* y, const double* weights,
-                       const std::complex<T>* start, const Settings& settings, Pulse& pulse);
+                       const std::complex<T>* start, const Settings& settings,
+                       Heartbeat& heartbeat);
 
 struct Debiased {
   double variance, coefficient, density;

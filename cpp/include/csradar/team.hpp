@@ -1,19 +1,23 @@
 // Threads that share many short loops within one call, too short to start a thread for each.
+// Ctrl-C stops them.
 #pragma once
 
 #include <atomic>
 #include <exception>
 #include <system_error>
 #include <thread>
+#include <utility>
 #include <vector>
 
-#include "csradar/simd.hpp"
+#include "csradar/parallel.hpp"
 
 namespace csradar {
 
 class Team {
  public:
-  explicit Team(Index threads) : shares_(std::clamp<Index>(threads, 1, kMost)) {
+  explicit Team(Index threads, const Interrupt* interrupt = nullptr)
+      : shares_(std::clamp<Index>(threads, 1, kMost)) {
+    for (Share& share : shares_) share.heartbeat = {&stopped_, std::exchange(interrupt, nullptr)};
     try {
       while (helpers_.size() + 1 < shares_.size())
         helpers_.emplace_back([this, member = helpers_.size() + 1] {
@@ -32,9 +36,29 @@ class Team {
 
   Index size() const { return Index(shares_.size()); }
 
-  // task(i, member) for i in [0, count). What a task throws is thrown on once all have ended. Each
-  // member starts on the same share every time, which keeps its data in its own cache, and then
-  // helps the others.
+  // The calling thread's, for its work between the loops.
+  Heartbeat& heartbeat() { return shares_[0].heartbeat; }
+
+  // Calls task(i, member, heartbeat) for i in [0, count). Each touches about `work` values.
+  template <class Task>
+  void for_each(Index count, Index work, const Task& task) {
+    const Index batch = std::max<Index>(kBatch / work, 1);
+    for_each((count + batch - 1) / batch, [&](Index b, Index member) {
+      Heartbeat& heartbeat = shares_[member].heartbeat;
+      try {
+        for (Index i = b * batch; i < std::min(count, (b + 1) * batch) && !stopped_; ++i)
+          task(i, member, heartbeat), heartbeat.beat(work);
+      } catch (const Heartbeat::Cancelled&) {
+      } catch (...) {
+        stopped_ = true;
+        throw;
+      }
+    });
+  }
+
+  // Calls task(i, member) for i in [0, count). What a task throws is thrown on once all have ended.
+  // Each member starts on the same share every time, which keeps its data in its own cache, and
+  // then helps the others.
   template <class Task>
   void for_each(Index count, const Task& task) {
     if (size() == 1 || count == 1) {
@@ -58,9 +82,12 @@ class Team {
   static constexpr Index kMost = 8;    // the loops have too few tasks for more
   static constexpr int kSpins = 2000;  // some microseconds; after that, other processes go first
 
+  static constexpr Index kBatch = 4096;  // values: some microseconds, far over a hand-over
+
   struct alignas(64) Share {
     std::atomic<Index> open{0};
     Index end = 0;
+    alignas(64) Heartbeat heartbeat;
   };
 
   bool work(Index member) {
@@ -86,7 +113,7 @@ class Team {
   void (*call_)(const void*, Index, Index) = nullptr;
   alignas(64) std::atomic<Index> left_{0};
   alignas(64) std::atomic<bool> done_{false};
-  std::atomic<bool> failed_{false};
+  std::atomic<bool> failed_{false}, stopped_{false};
   std::exception_ptr error_;
   std::vector<std::thread> helpers_;
 };

@@ -18,7 +18,8 @@ class Detector<T>::Stages {
         exact_(design),
         rivals_(design) {}
 
-  Summary run(const Snapshot<T>& snapshot, Index max_iter, const Maps<T>& maps, Pulse& pulse) {
+  Summary run(const Snapshot<T>& snapshot, Index max_iter, const Maps<T>& maps,
+              Heartbeat& heartbeat) {
     if (snapshot.prior != prior_source_) {
       prior_ = read_prior(prior_source_ = snapshot.prior, design_);
       thresholds_.set_prior(prior_);
@@ -31,12 +32,12 @@ class Detector<T>::Stages {
       return silence(snapshot.noise_var.value_or(0), maps);
 
     const Fit fit = Search<T>(problem_, design_, prior_, snapshot.real)
-                        .run(thresholds_, noise, max_iter, pulse);
+                        .run(thresholds_, noise, max_iter, heartbeat);
     ActiveSet active = linearise(problem_, design_, prior_, fit, snapshot.real);
-    respond(fit, active, pulse);
+    respond(fit, active, heartbeat);
     const Evidence evidence = debias(snapshot, fit, noise, maps.estimate);
     Variance variance = find_variance(design_, prior_, fit, active, response_, evidence);
-    discount_rivals(fit, active, evidence, variance, pulse);
+    discount_rivals(fit, active, evidence, variance, heartbeat);
 
     for (Index i = 0; i < design_.cells; ++i) {
       maps.variance[i] = variance.cells[i] * (fit.level * x_unit * x_unit);
@@ -71,16 +72,16 @@ class Detector<T>::Stages {
     return {coefficient, 0, noise_var, std::numeric_limits<double>::infinity(), true, true};
   }
 
-  void respond(const Fit& fit, ActiveSet& active, Pulse& pulse) {
+  void respond(const Fit& fit, ActiveSet& active, Heartbeat& heartbeat) {
     if (!leaves_out() || active.size() == 0) {
       response_.reset(design_);
       view(response_.coefficient, design_.cells) = float(fit.coefficient);
       std::fill(active.pull.begin(), active.pull.end(), 0.f);  // so all that leaks counts as white
     } else if (probed(active)) {
       ProbedResponse(design_).compute(active, prior_.chance, float(fit.coefficient), response_,
-                                      pulse);
+                                      heartbeat);
     } else {
-      exact_.compute(active, response_, pulse);
+      exact_.compute(active, response_, heartbeat);
     }
   }
 
@@ -103,12 +104,12 @@ class Detector<T>::Stages {
 
   // A cell counts for no more than it does beside its rivals, plus the log odds against those.
   void discount_rivals(const Fit& fit, const ActiveSet& active, const Evidence& seen,
-                       Variance& variance, Pulse& pulse) {
+                       Variance& variance, Heartbeat& heartbeat) {
     if (!leaves_out() || (design_.fourier ? !design_.tied() : probed(active))) return;
     const double allowance = Rivals::kLogOdds * (seen.real ? 2 : 1);
     for (const Index i : active.cells) {
       if (seen.power[i] <= allowance * variance.cells[i]) continue;
-      pulse.beat(design_.cells);
+      heartbeat.beat(design_.cells);
       const double alone = rivals_.power_alone(problem_, i, fit.coefficient);
       const double most = alone / (fit.level * variance.typical) + allowance;
       variance.cells[i] = std::max(variance.cells[i], float(seen.power[i] / most));
@@ -137,8 +138,8 @@ Detector<T>::~Detector() = default;
 
 template <class T>
 Summary Detector<T>::run(const Snapshot<T>& snapshot, Index max_iter, const Maps<T>& maps,
-                         Pulse& pulse) {
-  return stages_->run(snapshot, max_iter, maps, pulse);
+                         Heartbeat& heartbeat) {
+  return stages_->run(snapshot, max_iter, maps, heartbeat);
 }
 
 template class Detector<float>;

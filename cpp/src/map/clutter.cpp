@@ -107,8 +107,7 @@ double width_of(const Picture& picture, const NoiseModel& model, Index first, In
       for (Index j = 0; j < 3; ++j)
         diagonal[j] +=
             weight *
-            std::norm(z[j] = picture.at(first + i,
-                                        wrapped(column + j - 1, picture.chirps))[k * picture.bins]);
+            std::norm(z[j] = picture.at(first + i, wrapped(column + j - 1, picture.chirps))[k]);
       ab += weight * z[0] * std::conj(z[1]), ac += weight * z[0] * std::conj(z[2]);
       bc += weight * z[1] * std::conj(z[2]);
     }
@@ -131,10 +130,10 @@ double width_of(const Picture& picture, const NoiseModel& model, Index first, In
 // Maps have a row for each stretch of range bins, and levels are over the noise.
 class Stretches {
  public:
-  Stretches(const Picture& picture, const NoiseModel& model, double least, Pulse& pulse)
+  Stretches(const Picture& picture, const NoiseModel& model, double least, Heartbeat& heartbeat)
       : picture_(picture),
         model_(model),
-        pulse_(pulse),
+        heartbeat_(heartbeat),
         least_(least),
         chirps_(picture.chirps),
         length_(std::min(kStretch, picture.bins)),
@@ -145,7 +144,7 @@ class Stretches {
         ridges_(count_, chirps_) {
     Map<float> block(length_, chirps_);
     for (Index s = 0; s < count_; ++s) {
-      pulse.beat(length_ * chirps_);
+      heartbeat.beat(length_ * chirps_);
       for (Index i = 0; i < length_; ++i) {
         const float* power = picture.power[start(s) + i];
         const float noise = float(model.noise[start(s) + i]);
@@ -167,7 +166,7 @@ class Stretches {
         const float level = level_[s][c];
         if (level < highest[s][c] || (flank_[s][c] <= 1 + least_ && level <= 1 + kHigh * least_))
           continue;
-        pulse_.beat(length_ * picture_.antennas);
+        heartbeat_.beat(length_ * picture_.antennas);
         bands_[s][c] = width_of(picture_, model_, start(s), length_, c) > kWidthOfClutter;
         // A slow mover can make a row of static returns look wide, but not even.
         ridges_[s][c] = level * kWidthOfClutter > flank_[s][c] && contrast(s, c) > kContrast;
@@ -188,7 +187,7 @@ class Stretches {
     std::vector<Patch> all(regions.count + 1);
     for (size_t i = 0; i < found.values.size(); ++i) {
       if (!bands_.values[i]) continue;
-      pulse_.beat(length_);
+      heartbeat_.beat(length_);
       const double level = level_.values[i];
       Patch& patch = all[regions.labels.values[i]];
       const double weight = std::log(std::max(level, 1.0));
@@ -252,7 +251,7 @@ class Stretches {
 
   const Picture& picture_;
   const NoiseModel& model_;
-  Pulse& pulse_;
+  Heartbeat& heartbeat_;
   double least_;
   Index chirps_, length_, count_;
   Map<float> level_, flank_;  // the flank is the lowest level among the Doppler bins around
@@ -261,12 +260,12 @@ class Stretches {
 
 }  // namespace
 
-Map<float> clutter_of(const Picture& picture, const NoiseModel& model, Pulse& pulse) {
+Map<float> clutter_of(const Picture& picture, const NoiseModel& model, Heartbeat& heartbeat) {
   Map<float> clutter(picture.bins, picture.chirps);
   const double least = kRaised / std::sqrt(model.channels);
   if (picture.bins < kFewestBins) {
     if (picture.chirps >= 2 * kStretch) clutter_in_few_bins(picture, model, least, clutter);
-  } else if (Stretches stretches(picture, model, least, pulse); stretches.find_bands()) {
+  } else if (Stretches stretches(picture, model, least, heartbeat); stretches.find_bands()) {
     Flags found = stretches.patches();
     if (std::count(found.values.begin(), found.values.end(), 1))
       stretches.spread(std::move(found), clutter);

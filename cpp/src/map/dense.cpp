@@ -7,7 +7,7 @@ namespace {
 
 // A bound on what the cells of `power` put in each cell, with no taper in range. The sidelobes'
 // 1/d^2 is the integral of t exp(-t d), so a few decays along range add up to it.
-Map<float> reach_of(const Picture& picture, Map<float> power, Pulse& pulse) {
+Map<float> reach_of(const Picture& picture, Map<float> power, Heartbeat& heartbeat) {
   constexpr double kSidelobes = 0.15;  // of a tapered cell, over the square of the distance
   const Index bins = picture.bins, chirps = picture.chirps, samples = picture.samples;
   power = widened(std::move(power), 1);
@@ -31,7 +31,7 @@ Map<float> reach_of(const Picture& picture, Map<float> power, Pulse& pulse) {
   std::vector<float> carried(n);
   for (double t = 6; t * double(samples) > 0.1; t /= std::exp(1.0))
     for (const bool up : {true, false}) {
-      pulse.beat(samples * n);
+      heartbeat.beat(samples * n);
       const float decay = float(std::exp(-t)), weight = float(kSidelobes * t * t);
       float* state = carried.data();
       std::fill_n(state, n, 0.f);
@@ -55,7 +55,7 @@ Map<float> reach_of(const Picture& picture, Map<float> power, Pulse& pulse) {
 // The peaks that tones would not resolve: those among mostly impure ones of the same region. Only
 // the nearest in Doppler have a say, so that a crowd of points turns dense a few bins at a time.
 std::vector<Peak> unresolved(const Picture& picture, const NoiseModel& model,
-                             const Map<int32_t>& regions, Pulse& pulse) {
+                             const Map<int32_t>& regions, Heartbeat& heartbeat) {
   constexpr double kPure = 0.01;      // the impurity of a point, at most
   constexpr double kTelling = 50;     // times the noise: a weaker peak cannot show that it is pure
   constexpr Index kVoters = 16;       // on each side
@@ -69,7 +69,7 @@ std::vector<Peak> unresolved(const Picture& picture, const NoiseModel& model,
   std::vector<int> votes{0};  // their running sum
   double points = 0;
   for (const Peak& peak : peaks) {
-    pulse.beat(64 * picture.antennas);
+    heartbeat.beat(64 * picture.antennas);
     const double noise = model.noise[peak.row];
     const bool skirt =
         model.net_height(peak, kOwnSkirt) < model.single * model.level(peak.row, peak.column);
@@ -119,7 +119,7 @@ std::vector<Index> tops_of(const Picture& picture, const Map<float>& levels, con
 
 }  // namespace
 
-Dense dense_of(const Picture& picture, const NoiseModel& model, Pulse& pulse) {
+Dense dense_of(const Picture& picture, const NoiseModel& model, Heartbeat& heartbeat) {
   constexpr double kShadow = 0.3;  // of the noise: untapered sidelobes that raise the false alarms
   const Index bins = picture.bins, chirps = picture.chirps;
   const Touch touch = picture.wraps() ? Touch::kAroundBoth : Touch::kAround;
@@ -137,7 +137,7 @@ Dense dense_of(const Picture& picture, const NoiseModel& model, Pulse& pulse) {
     const int32_t label = labels[peak.row][peak.column];
     return label && !(std::exchange(columns[0][peak.column], 1) & std::exchange(chosen[label], 1));
   };
-  for (const Peak& peak : unresolved(picture, model, labels, pulse)) choose(peak);
+  for (const Peak& peak : unresolved(picture, model, labels, heartbeat)) choose(peak);
   for (Index r = 0; r < bins; ++r)
     for (Index c = 0; c < chirps; ++c)
       if (model.clutter[r][c] > 0) dense.cells[r][c] = columns[0][c] = chosen[labels[r][c]] = 1;
@@ -149,7 +149,7 @@ Dense dense_of(const Picture& picture, const NoiseModel& model, Pulse& pulse) {
     for (Index r = 0; r < bins; ++r)
       for (Index c = 0; c < chirps; ++c)
         power[r][c] = lobes[0][c] && chosen[labels[r][c]] ? picture.power[r][c] : 0;
-    power = reach_of(picture, std::move(power), pulse);
+    power = reach_of(picture, std::move(power), heartbeat);
     for (Index r = 0; r < bins; ++r) {
       const float shadow = float(kShadow / std::sqrt(model.channels) * model.noise[r]);
       for (Index c = 0; c < chirps; ++c) dense.cells[r][c] |= power[r][c] > shadow;

@@ -1,6 +1,6 @@
 #include "csradar/map/listing.hpp"
 
-#include "csradar/locate/model/law.hpp"
+#include "csradar/common/law.hpp"
 
 namespace csradar::map {
 namespace {
@@ -16,13 +16,13 @@ constexpr double kPlain = 100;  // times the noise: any detector sees such a pea
 class Lister {
  public:
   Lister(Picture& picture, const NoiseModel& model, const std::vector<Index>& tops,
-         const Listing& listing, double* p_values, Pulse& pulse)
+         const Listing& listing, double* p_values, Heartbeat& heartbeat)
       : picture_(picture),
         model_(model),
         tops_(tops),
         listing_(listing),
         p_values_(p_values),
-        pulse_(pulse),
+        heartbeat_(heartbeat),
         left_(picture, listing.unit),
         explained_(picture.bins),
         owners_(picture.bins, picture.chirps, -1) {
@@ -68,7 +68,7 @@ class Lister {
                      [&](auto& a, auto& b) { return left_.height(a) > left_.height(b); });
     std::vector<Target*> shown, failed;
     for (Target& tone : tones) {
-      pulse_.beat(64 * picture_.antennas);
+      heartbeat_.beat(64 * picture_.antennas);
       if (!shows(tone)) continue;
       if (tone.spread)
         wide_.push_back(tone);
@@ -82,7 +82,7 @@ class Lister {
   void add_peaks() {
     const size_t first = found.size();
     for (Index r = 0, cell = 0; r < picture_.bins; ++r) {
-      pulse_.beat(picture_.chirps);
+      heartbeat_.beat(picture_.chirps);
       const float least = float(model_.single * model_.noise[r] / 2);
       for (Index c = 0; c < picture_.chirps; ++c, ++cell) {
         if (listing_.dense[cell]) p_values_[cell] = 1;
@@ -94,7 +94,7 @@ class Lister {
     Flags beside(picture_.bins, picture_.chirps);
     const Index reach = kLobe + 1, rows = picture_.gated ? 0 : reach;
     for (size_t t = first; t < found.size(); ++t) {
-      pulse_.beat(64 * picture_.antennas), left_.take_out(found[t]);
+      heartbeat_.beat(64 * picture_.antennas), left_.take_out(found[t]);
       const Index row = found[t].cell / picture_.chirps, column = found[t].cell % picture_.chirps;
       for (Index r = row - rows; r <= row + rows; ++r) beside.values[picture_.cell(r, column)] = 1;
     }
@@ -111,7 +111,7 @@ class Lister {
       bool known = false;
       each_near(tone, [&](Target& other, double, double) {
         known = true;
-        if (!std::exchange(other.spread, true)) other.doppler_var += locate::kEvenVar;
+        if (!std::exchange(other.spread, true)) other.doppler_var += kEvenVar;
       });
       if (!known) enter(tone);
     }
@@ -189,7 +189,7 @@ class Lister {
     // What a tone has put there itself is no return.
     if (!shoulder && power > 4 * picture_.power[row][column]) return;
     if (listing_.clear && !listing_.clear[cell]) return;
-    pulse_.beat(256);
+    heartbeat_.beat(256);
     const Peak peak = peak_at(picture_, left_.power, row, column);
     // Where the tones have seen nothing, a faint peak may be noise that the antennas share, or an
     // error of the restoring fit.
@@ -216,7 +216,7 @@ class Lister {
                              : (top && peak.height < kTowers * clutter) ||
                                    impurity(picture_, peak, 0, kLobe, model_.noise[row]) >
                                        kSpread + 2 / target.ratio;
-    target.doppler_var += locate::kEvenVar * target.spread;
+    target.doppler_var += kEvenVar * target.spread;
     enter(std::move(target));
   }
 
@@ -236,8 +236,8 @@ class Lister {
         in_clutter ? std::max(clutter, noise * excess) * texture(peak) : noise * excess;
     // All the clutter of one cell may come from one bearing.
     const double channels = antennas / (1 + in_clutter * (1 - noise / level) * (antennas - 1));
-    const locate::Law law(picture_.gated ? 0 : kTimeVar * kTimeVar, kTimeVar, channels,
-                          in_clutter ? kClutterDof : kPooled * model_.dof);
+    const Law law(picture_.gated ? 0 : kTimeVar * kTimeVar, kTimeVar, channels,
+                  in_clutter ? kClutterDof : kPooled * model_.dof);
     Target target{};
     target.ratio = peak.height / level, target.channels = model_.channels;
     target.p_value = law.chance(model_.net_height(peak, skirt) / level);
@@ -290,7 +290,7 @@ class Lister {
   const std::vector<Index>& tops_;
   const Listing& listing_;
   double* p_values_;
-  Pulse& pulse_;
+  Heartbeat& heartbeat_;
   Remainder left_;
   std::vector<uint8_t> explained_;
   std::vector<Target> wide_, ripples_;
@@ -309,8 +309,8 @@ class Lister {
 
 std::vector<Target> list_targets(Picture& picture, const NoiseModel& model,
                                  const std::vector<Index>& tops, Listing listing, double* p_values,
-                                 Pulse& pulse) {
-  Lister lister(picture, model, tops, listing, p_values, pulse);
+                                 Heartbeat& heartbeat) {
+  Lister lister(picture, model, tops, listing, p_values, heartbeat);
   if (!listing.clear) lister.note_ripples();
   lister.add_tones(listing.tones);
   lister.add_peaks();

@@ -1,18 +1,9 @@
 #include "csradar/map/noise.hpp"
 
-#include "csradar/locate/scan/levels.hpp"
-
 namespace csradar::map {
 namespace {
 
 constexpr double kSeldom = 1e-3;
-
-template <class T>
-T quantile(std::vector<T>& values, double share) {
-  const auto at = values.begin() + Index(share * double(values.size()));
-  std::nth_element(values.begin(), at, values.end());
-  return *at;
-}
 
 Map<float> smooth_of(const Picture& picture, const std::vector<double>& noise) {
   const Index reach = !picture.gated;
@@ -29,19 +20,8 @@ Map<float> smooth_of(const Picture& picture, const std::vector<double>& noise) {
 
 }  // namespace
 
-double gamma_quantile(double k, double p) {
-  // Newton's method on the series of the distribution, from Wilson and Hilferty's cube.
-  double x = k * std::pow(1 + (std::sqrt(p) - std::sqrt(1 - p)) / std::sqrt(k) * 0.5, 3);
-  for (double step = x; std::abs(step) > 1e-6 * x; x += step) {
-    double series = 0;
-    for (double n = k, term = x / k; term > 1e-12 * series; term *= x / ++n) series += term;
-    const double density = std::exp((k - 1) * std::log(x) - x - locate::log_rise(1, k - 1));
-    step = std::clamp(p / density - series, -x / 2, std::sqrt(k));
-  }
-  return x / k;
-}
-
-NoiseModel::NoiseModel(const Picture& picture, Origin origin, bool with_clutter, Pulse& pulse)
+NoiseModel::NoiseModel(const Picture& picture, Origin origin, bool with_clutter,
+                       Heartbeat& heartbeat)
     : origin(origin),
       clutter(picture.bins, picture.chirps),
       excess(picture.bins, picture.chirps, 1),
@@ -55,11 +35,11 @@ NoiseModel::NoiseModel(const Picture& picture, Origin origin, bool with_clutter,
   smoothed = gamma_quantile(channels * (picture.gated ? std::sqrt(kIndependent) : kIndependent),
                             1 - kSeldom);
   smooth = smooth_of(picture, noise);
-  if (with_clutter) clutter = clutter_of(picture, *this, pulse);
+  if (with_clutter) clutter = clutter_of(picture, *this, heartbeat);
 
   for (Index r = 0; r < picture.bins; ++r) {
     const float least = float(single * noise[r]);
-    pulse.beat(picture.chirps);
+    heartbeat.beat(picture.chirps);
     for (Index c = 0; c < picture.chirps; ++c)
       if (picture.power[r][c] > least && is_peak(picture, picture.power, r, c))
         strong.push_back(peak_at(picture, picture.power, r, c));
@@ -96,17 +76,13 @@ void NoiseModel::measure_rows() {
   constexpr double kQuiet = 0.25;
   constexpr double kLow = 0.05;    // a quantile whose distance from that counts the channels
   constexpr Index kProbes = 4096;  // cells that it is measured on
-  constexpr Index kPooled = 8;     // range bins on each side that share their noise
-  constexpr double kAgree = 4;     // if they are within so many deviations
-  const Index bins = picture_.bins, chirps = picture_.chirps;
-  std::vector<float> cells;
-  for (Index r = 0; r < bins; ++r) {
-    cells.assign(picture_.power[r], picture_.power[r] + chirps);
-    own.push_back(quantile(cells, kQuiet) + 1e-30);
-  }
-  noise = locate::running_medians(own, std::min(kPooled, (bins - 1) / 2), false);
 
-  cells.clear();
+  const Index bins = picture_.bins, chirps = picture_.chirps;
+  for (Index r = 0; r < bins; ++r)
+    own.push_back(quantile(picture_.power[r], chirps, kQuiet) + 1e-30);
+  noise = running_medians(own, std::min(kPooled, (bins - 1) / 2), false);
+
+  std::vector<float> cells;
   for (Index i = 0; i < bins * chirps; i += bins * chirps / kProbes | 1)
     cells.push_back(float(picture_.power.values[i] / noise[i / chirps]));
   const double low = quantile(cells, kLow), spread = low / (quantile(cells, kQuiet) + 1e-30);
@@ -118,8 +94,7 @@ void NoiseModel::measure_rows() {
   dof = kQuiet * double(chirps) * channels;
   const double scale = 1 / gamma_quantile(channels, kQuiet);
   for (Index r = 0; r < bins; ++r) {
-    const bool agrees = std::abs(std::log(own[r] / noise[r])) * std::sqrt(dof) < kAgree;
-    noise[r] = std::max((agrees ? noise[r] : own[r]) * scale, floor_[r]);
+    noise[r] = std::max((agrees(own[r], noise[r], dof) ? noise[r] : own[r]) * scale, floor_[r]);
     own[r] = std::max(own[r] * scale, floor_[r]);
   }
 }
@@ -159,9 +134,9 @@ void NoiseModel::add_phase_noise(const Peak& peak) {
     const Index c = wrapped(peak.column + step, chirps);
     return picture_.power[peak.row][c] - sidelobes[peak.row][c] - usual;
   };
-  std::vector<double> heights;
+  std::vector<float> heights;
   for (Index d = kNearest; d <= last; ++d)
-    heights.push_back(std::min(over(d), over(-d)) * double(d * d));
+    heights.push_back(float(std::max(std::min(over(d), over(-d)) * double(d * d), 0.0)));
   const double height = std::min(kMargin * quantile(heights, 0.5), kMost * peak.height);
   if (height < usual * kNearest * kNearest) return;
   for (Index i = -!picture_.gated; i <= !picture_.gated; ++i) {

@@ -1,80 +1,44 @@
 #include "csradar/map/picture.hpp"
 
-#include "csradar/fft/plan.hpp"
-
 namespace csradar::map {
 
-template <class T>
-Picture::Picture(const locate::Cube<T>& cube, Index chirps, bool gated, Team& team)
-    : chirps(chirps),
-      antennas(cube.antennas),
-      samples(cube.samples),
-      bins(cube.real && !gated ? (samples + 1) / 2 : samples),
-      gated(gated),
+Picture::Picture(const RangeBins& range_bins, bool remove_static, Team& team)
+    : chirps(range_bins.chirps),
+      antennas(range_bins.antennas),
+      samples(range_bins.samples),
+      bins(range_bins.real && !range_bins.gated ? (samples + 1) / 2 : samples),
+      gated(range_bins.gated),
       power(bins, chirps),
-      spectra_(new float[2 * chirps * antennas * bins]) {
-  constexpr Index W = kLanes<float>;
-  // Each gate is an image of its own, one sample wide.
-  const Index width = gated ? 1 : samples;
-  const Index images = samples / width, shown = bins / images, parts = cube.real ? 1 : 2;
-  const fft::Plan<float> plan(gated ? fft::Shape{chirps} : fft::Shape{chirps, samples});
-  const Eigen::ArrayXd slow = hann(chirps) * (cube.shrink / std::sqrt(double(chirps * width)));
-  const Eigen::Array<T, -1, 1> fast = hann(width).cast<T>();
-  // A frequency's place is the sum of its places on the two axes.
-  std::vector<size_t> along(chirps), across(shown);
-  for (Index m = 0; m < chirps; ++m) along[m] = plan.place(m * width);
-  for (Index n = 0; n < shown; ++n) across[n] = plan.place(n);
-
-  std::vector<std::array<Signal<float>, 2>> work(team.size());
-  team.for_each(antennas * images, [&](Index task, Index member) {
-    auto& [values, scratch] = work[member];
-    const Index k = task / images, image = task % images;
-    values.resize(packs_for<float>(chirps * width));
-    values.back() = ComplexPack<float>::all(0);
-    for (Index m = 0; m < chirps; ++m) {
-      const T *in = cube.values + ((m * antennas + k) * samples + image) * parts, gain = T(slow[m]);
-      Index n = 0;
-      for (; !cube.real && m * width % W == 0 && n + W <= width; n += W) {
-        float re[W], im[W];
-        for (Index i = 0; i < W; ++i) {
-          const T taper = gain * fast[n + i];
-          re[i] = float(in[2 * (n + i)] * taper), im[i] = float(in[2 * (n + i) + 1] * taper);
-        }
-        using Eigen::internal::ploadu;
-        values[(m * width + n) / W] = {{ploadu<Pack<float>::Raw>(re)},
-                                       {ploadu<Pack<float>::Raw>(im)}};
-      }
-      for (; n < width; ++n) {
-        const std::complex<T> z(in[n * parts], cube.real ? 0 : in[n * parts + 1]);
-        set(values, m * width + n, std::complex<float>(z * (gain * fast[n])));
-      }
-    }
-    plan.forward(values, scratch);
-    for (Index m = 0; m < chirps; ++m) {
-      std::complex<float>* out = at(image, m) + k * bins;
-      for (Index n = 0; n < shown; ++n) out[n] = get(values, along[m] + across[n]);
+      doppler_(chirps),
+      spectra_(packs_for<float>(bins) * antennas, range_bins.groups * kWidth) {
+  const Index blocks = packs_for<float>(bins);
+  // The lanes turn from chirps to range bins.
+  team.for_each(range_bins.groups * antennas, samples * kWidth, [&](Index line, Index, Heartbeat&) {
+    for (Index block = 0; block < blocks; ++block) {
+      Values tile[kWidth];
+      for (Index i = 0, row = block * kWidth; i < kWidth; ++i, ++row)
+        tile[i] = row < bins ? range_bins.tapered(range_bins.lines[line], row) : Values::all(0);
+      fft::transpose(tile);
+      std::copy_n(tile, kWidth,
+                  spectra_[block * antennas + line % antennas] + line / antennas * kWidth);
     }
   });
-
-  constexpr Index kLine = 16;  // chirps that fill a cache line of `power`
-  team.for_each((chirps + kLine - 1) / kLine, [&](Index task, Index) {
-    const Index first = task * kLine, count = std::min(kLine, chirps - first);
-    Eigen::ArrayXXf squares = Eigen::ArrayXXf::Zero(2 * bins, count);
-    for (Index m = 0; m < count; ++m)
-      for (Index k = 0; k < antennas; ++k) {
-        const auto* row = at(0, first + m) + k * bins;
-        squares.col(m) +=
-            Eigen::ArrayXf::Map(reinterpret_cast<const float*>(row), 2 * bins).square();
-      }
-    const float share = 1 / float(antennas);
-    for (Index n = 0; n < bins; ++n)
-      for (Index m = 0; m < count; ++m)
-        power[n][first + m] = (squares(2 * n, m) + squares(2 * n + 1, m)) * share;
+  const Eigen::ArrayXf taper =
+      (hann(chirps) * std::sqrt(range_bins.inverse_scale() / double(chirps))).cast<float>();
+  team.for_each(blocks, antennas * chirps * kWidth, [&](Index block, Index, Heartbeat&) {
+    Reals<float> sums(chirps, all(0));
+    for (Index k = 0; k < antennas; ++k) {
+      Values *column = spectra_[block * antennas + k], mean = Values::all(0);
+      for (Index c = 0; c < chirps && remove_static; ++c)
+        mean = mean + column[c] * all(1 / double(chirps));
+      for (Index c = 0; c < chirps; ++c) column[c] = (column[c] - mean) * Lanes::all(taper[c]);
+      doppler_.forward(column);
+      for (Index c = 0; c < chirps; ++c) sums[c] = sums[c] + column[c].norm();
+    }
+    write_lanes(power[block * kWidth], chirps, bins - block * kWidth, chirps, 1 / double(antennas),
+                [&](Index c) { return sums[doppler_.place(c)]; });
   });
 }
-
-template Picture::Picture(const locate::Cube<float>&, Index, bool, Team&);
-template Picture::Picture(const locate::Cube<double>&, Index, bool, Team&);
 
 Peak peak_at(const Picture& picture, const Map<float>& power, Index row, Index column) {
   const float own = power[row][column];
@@ -97,10 +61,10 @@ double impurity(const Picture& picture, const Peak& peak, Index rows, Index colu
     const std::complex<float> fast(response(peak.across - double(i), picture.samples));
     for (Index j = -columns; j <= columns; ++j) {
       const std::complex<float> lobe = std::conj(times(fast, slow[j + columns]));
-      const auto* values =
+      const auto values =
           picture.at(picture.row(peak.row + i), wrapped(peak.column + j, picture.chirps));
-      for (Index k = 0; k < picture.antennas; ++k, values += picture.bins)
-        sums[k] += times(lobe, *values), total += std::norm(*values);
+      for (Index k = 0; k < picture.antennas; ++k)
+        sums[k] += times(lobe, values[k]), total += std::norm(values[k]);
       norm += std::norm(lobe);
     }
   }

@@ -1,11 +1,9 @@
 #include "csradar/map/remainder.hpp"
 
-#include "csradar/locate/fit/triangle.hpp"
+#include "csradar/common/cholesky.hpp"
 
 namespace csradar::map {
 namespace {
-
-using locate::nearest;
 
 // The spectrum between cells is interpolated from so many, at kPoints that span a bin on each side.
 // A return outside those cells then errs by 38 dB.
@@ -37,7 +35,7 @@ const Weights& weights() {
           gram(i, j) = gram(j, i) =
               alike(double(i - j)) + kStiff * (lobe[i] * lobe[j] + slope[i] * slope[j]);
       }
-      all.col(p) = locate::inverse_of_positive(gram).lazyProduct(wanted).cast<float>();
+      all.col(p) = inverse_of_positive(gram).lazyProduct(wanted).cast<float>();
     }
     return all;
   }();
@@ -74,17 +72,17 @@ Top top_of(const Eigen::ArrayXXf& line, Eigen::ArrayXXf& values, double start) {
 }  // namespace
 
 void Remainder::add_to_cell(Index row, Index column, Complex share, const std::vector<Complex>& x) {
-  const Index bins = picture_.bins;
   // Real samples hold each tone's mirror image too.
   for (Index sign = 1; sign >= (picture_.real() ? -1 : 1); sign -= 2) {
     const Index r = wrapped(sign * row, picture_.samples),
                 c = wrapped(sign * column, picture_.chirps);
-    if (r >= bins) continue;
-    std::complex<float>* values = picture_.at(r, c);
+    if (r >= picture_.bins) continue;
+    const auto values = picture_.at(r, c);
     float sum = 0;
     for (Index k = 0; k < picture_.antennas; ++k) {
       const Complex part = times(share, x[k]);
-      sum += std::norm(values[k * bins] += std::complex<float>(sign > 0 ? part : std::conj(part)));
+      const auto value = values[k] + std::complex<float>(sign > 0 ? part : std::conj(part));
+      values.set(k, value), sum += std::norm(value);
     }
     power[r][c] = sum / float(picture_.antennas);
   }
@@ -141,11 +139,11 @@ bool Remainder::measure(const Peak& peak, Target& target, double start) {
     if (r >= picture_.bins) continue;  // the map of real samples lacks the bin at half their rate
     const std::complex<float> fast(half_turn(double(i), samples));
     for (Index j = 0; j < kTaps; ++j) {
-      const auto* in = picture_.at(r, wrapped(sign * (peak.column + j - kTaps / 2), chirps));
+      const auto in = picture_.at(r, wrapped(sign * (peak.column + j - kTaps / 2), chirps));
       auto* out = reinterpret_cast<std::complex<float>*>(&block_(j * size, i + kTaps / 2));
       const std::complex<float> phase = times(fast, slow[j]);
-      for (Index k = 0; k < antennas; ++k, in += picture_.bins)
-        out[k] = times(phase, std::complex<float>(in->real(), float(sign) * in->imag()));
+      for (Index k = 0; k < antennas; ++k)
+        out[k] = times(phase, std::complex<float>(in[k].real(), float(sign) * in[k].imag()));
     }
   }
   const auto along_at = [&](const Taps& taps) {
@@ -169,7 +167,7 @@ bool Remainder::measure(const Peak& peak, Target& target, double start) {
   for (Index k = 0; k < antennas; ++k)
     target.x.push_back(scale * Complex(top[2 * k], top[2 * k + 1]));
   const double range = double(peak.row) + across.offset, looks = target.ratio * target.channels;
-  target.range = locate::positive(picture_.real() ? std::abs(range) : range, double(samples));
+  target.range = positive(picture_.real() ? std::abs(range) : range, double(samples));
   target.doppler = circular(double(peak.column) + along.offset, double(chirps));
   target.range_var = std::min(across.variance / looks, 1.0);
   target.doppler_var = std::min(along.variance / looks, 1.0);

@@ -1,5 +1,7 @@
 #include "csradar/restore/bursts.hpp"
 
+#include "csradar/common/quantiles.hpp"
+
 namespace csradar::restore {
 namespace {
 
@@ -53,11 +55,10 @@ Quiet Powers::quiet(Index first, Index count, double least) const {
   }
   const Index size = Index(own.size());
   if (size < kFewestSeeds) return {std::numeric_limits<float>::max(), 1};
-  std::vector<float> ordered = highest;
-  const auto seed = ordered.begin() + std::max(Index(kSeed * double(size)), kFewestSeeds) - 1;
-  std::nth_element(ordered.begin(), seed, ordered.end());
+  const double seed = quantile(
+      highest, (double(std::max(Index(kSeed * double(size)), kFewestSeeds)) - 0.5) / double(size));
   // Powers are in units of the seed, so that their squares stay within single precision.
-  const double unit = std::max({double(*seed), least, 1e-30});
+  const double unit = std::max({seed, least, 1e-30});
   const Index packs = packs_for<float>(size);
   Reals<float> values(packs, all(0)), keys(packs, all(std::numeric_limits<float>::infinity()));
   for (Index i = 0; i < size; ++i)
@@ -136,9 +137,7 @@ std::vector<float> Powers::profile(Index count) const {
   Eigen::ArrayXf calm(kStretches), level(kStretches);
   for (Index b = 0; b < kStretches; ++b) {
     if (means[b].empty()) return {};
-    const auto at = means[b].begin() + Index(kCalm * double(means[b].size()));
-    std::nth_element(means[b].begin(), at, means[b].end());
-    calm[b] = *at;
+    calm[b] = quantile(means[b], kCalm);
   }
   level.setZero();
   for (Index start = 1 - kStretches / 2; start < kStretches; ++start) {

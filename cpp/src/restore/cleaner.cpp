@@ -2,14 +2,14 @@
 
 namespace csradar::restore {
 
-Cleaner::Cleaner(Fit& fit, Crew& crew)
+Cleaner::Cleaner(FrameFit& fit, Team& team)
     : fit_(fit),
-      crew_(crew),
+      team_(team),
       recorded_(fit.valid.spread(fit.groups, fit.valid.count, fit.samples)) {
-  panels_.push_back(std::make_unique<Panel>(fit, crew, recorded_, 0, fit.antennas, nullptr));
+  panels_.push_back(std::make_unique<Panel>(fit, team, recorded_, 0, fit.antennas, nullptr));
 }
 
-void Cleaner::glance() {
+void Cleaner::glance(const Piece& piece, Index chirps, Bursts& bursts) {
   Panel& panel = *panels_[0];
   fit_.start_from_mean(nullptr);
   panel.note_loud_chirps();
@@ -18,6 +18,7 @@ void Cleaner::glance() {
   fit_.take_echoes();
   panel.update(false);
   steady_ = panel.find_steady_burst(skipped) || (panel.cover > 0 && panel.repeats());
+  describe(piece, chirps, bursts);
 }
 
 double Cleaner::start() {
@@ -46,7 +47,7 @@ std::vector<uint8_t> Cleaner::borders(bool settled) const {
   constexpr double kUnlike = 8;  // antennas differ by less in their gain towards an interferer
   const Index stretches = (fit_.samples + kStretch - 1) / kStretch, size = fit_.groups * stretches;
   Lines<Lanes> means(fit_.antennas, size);
-  crew_.for_each(fit_.antennas, fit_.chirps * fit_.samples, [&](Index k, Index, Pulse&) {
+  team_.for_each(fit_.antennas, fit_.chirps * fit_.samples, [&](Index k, Index, Heartbeat&) {
     for (Index g = 0, i = 0; g < fit_.groups; ++g)
       for (Index first = 0; first < fit_.samples; first += kStretch, ++i) {
         const Lanes* mask = recorded_(g, k);
@@ -59,8 +60,8 @@ std::vector<uint8_t> Cleaner::borders(bool settled) const {
     for (Index i = 0; i < size * kWidth; i += size * kWidth / kProbes | 1)
       if (const float mean = means[k][i / kWidth][i % kWidth]; mean > 0) probes.push_back(mean);
     if (probes.empty()) return;
-    std::nth_element(probes.begin(), probes.begin() + probes.size() / 5, probes.end());
-    for (Index i = 0; i < size; ++i) means[k][i] = means[k][i] / all(probes[probes.size() / 5]);
+    const Lanes calm = all(quantile(probes, 0.2));
+    for (Index i = 0; i < size; ++i) means[k][i] = means[k][i] / calm;
   });
   std::vector<uint8_t> differs(fit_.antennas);
   for (Index k = 1; k < fit_.antennas; ++k) {
@@ -97,7 +98,7 @@ bool Cleaner::split(bool settled) {
       for (Index g = 0; g < fit_.groups; ++g)
         std::copy_n(recorded_(g, k), fit_.samples, fit_.valid(g, k));
       if (k + 1 == old->end || differs[k + 1])
-        panels.push_back(std::make_unique<Panel>(fit_, crew_, recorded_, std::exchange(from, k + 1),
+        panels.push_back(std::make_unique<Panel>(fit_, team_, recorded_, std::exchange(from, k + 1),
                                                  k + 1, old.get()));
     }
   }
@@ -122,27 +123,39 @@ double Cleaner::update(bool settled) {
   return change;
 }
 
-void Cleaner::finish(const Outputs& outputs, Report& report) {
-  const Index size = fit_.chirps * fit_.samples;
-  report.causes.resize(panels_.size() * size), report.intermittent.resize(fit_.rows());
+void Cleaner::finish(const Piece& piece, Index chirps, Bursts& bursts) {
+  const Index samples = fit_.samples;
+  // The pieces of a long frame may differ in their panels, so each antenna has its own causes.
+  const Index masks =
+      fit_.turned || (panels_.size() == 1 && fit_.chirps == chirps) ? 1 : fit_.antennas;
+  bursts.causes.resize(chirps * masks * samples), bursts.misfit.resize(chirps * samples);
+  Bytes causes(fit_.chirps * samples);
+  std::vector<float> misfit(causes.size());
   for (const auto& panel : panels_) {
-    report.remains |= panel->remains();
+    bursts.remains |= panel->remains();
     panel->add_skirts();
-    uint8_t* causes = &report.causes[report.panels.size() * size];
-    panel->write(causes, panel->first ? nullptr : outputs.misfit);
-    report.panels.push_back(panel->end - panel->first);
-    if (fit_.gated && !fit_.turned) panel->note_bursts_in_gates(causes);
-    for (Index r = 0; r < fit_.rows(); ++r) report.intermittent[r] |= panel->intermittent[r];
+    panel->write(causes.data(), panel->first ? nullptr : misfit.data());
+    if (fit_.gated && !fit_.turned) panel->note_bursts_in_gates(causes.data());
+    for (Index c = piece.from; c < piece.to; ++c)
+      for (Index k = panel->first; k < std::min(panel->end, masks); ++k)
+        std::copy_n(&causes[(c - piece.first) * samples], samples,
+                    &bursts.causes[(c * masks + k) * samples]);
   }
+  std::copy_n(&misfit[(piece.from - piece.first) * samples], (piece.to - piece.from) * samples,
+              &bursts.misfit[piece.from * samples]);
+  describe(piece, chirps, bursts);
   fit_.review_mask();
 }
 
-void Cleaner::describe(Report& report) const {
+void Cleaner::describe(const Piece& piece, Index chirps, Bursts& bursts) const {
+  const double share = double(piece.to - piece.from) / double(chirps);
+  double excess = 0, cover = 0;
+  bursts.intermittent.resize(fit_.rows());
   for (const auto& panel : panels_) {
-    report.excess = std::max(report.excess, panel->excess);
-    report.cover = std::max(report.cover, panel->cover);
+    excess = std::max(excess, panel->excess), cover = std::max(cover, panel->cover);
+    for (Index r = 0; r < fit_.rows(); ++r) bursts.intermittent[r] |= panel->intermittent[r];
   }
-  report.steady = steady_;
+  bursts.excess += share * excess, bursts.cover += share * cover, bursts.steady |= steady_;
 }
 
 }  // namespace csradar::restore

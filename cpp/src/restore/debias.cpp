@@ -6,8 +6,6 @@
 namespace csradar::restore {
 namespace {
 
-constexpr double kMostFitted = 0.75, kAgree = 4;  // `reference.restoration` gives the reasons
-
 // filled = the recorded samples where they are valid, and `source` elsewhere.
 template <size_t Bytes>
 void patch(const char* recorded, const char* source, char* filled, const Lanes* valid, Index lane,
@@ -22,31 +20,21 @@ void patch(const char* recorded, const char* source, char* filled, const Lanes* 
 }  // namespace
 
 // The paper's debiasing: the residual over the share of a tone that it keeps.
-double Fit::gain_of(double chirps, double valid, double fitted) {
+double FrameFit::gain_of(double chirps, double valid, double fitted) {
   const double taken = std::min(fitted, kMostFitted * valid);
   return valid > 0 ? (chirps - taken) / (valid - taken) : 1;
 }
 
-double Fit::median_near(const std::vector<double>& levels, Index row) {
-  const Index first = std::max<Index>(row - kPooled, 0);
-  const Index count = std::min(row + kPooled + 1, Index(levels.size())) - first;
-  double near[2 * kPooled + 1];
-  std::copy_n(&levels[first], count, near);
-  std::nth_element(near, near + count / 2, near + count);
-  return near[count / 2];
-}
-
 // Leaves the residual in the sheet, scaled by each row's gain, and its energy in the reports.
-void Fit::residual_to_rows() {
+void FrameFit::residual_to_rows() {
   Lines<Lanes> energies(groups, rows_);
   std::vector<float> gains(rows_);
-  for (Index r = 0; r < rows_; ++r)
-    gains[r] = float(reports_[r].gain / double(gated ? 1 : length_));
-  crew_.for_each(groups, antennas * samples * kWidth, [&](Index g, Index, Pulse& pulse) {
+  for (Index r = 0; r < rows_; ++r) gains[r] = float(reports_[r].gain * bins_.inverse_scale());
+  team_.for_each(groups, antennas * samples * kWidth, [&](Index g, Index, Heartbeat& heartbeat) {
     Lanes* energy = energies[g];
     std::fill_n(energy, rows_, all(0));
     for (Index line = g * antennas; line < (g + 1) * antennas; ++line) {
-      pulse.beat(samples * kWidth);
+      heartbeat.beat(samples * kWidth);
       Values* values = sheet_[line];
       const Lanes* mask = valid(g, line % antennas);
       // The rows' gains are those of an average antenna.
@@ -67,14 +55,14 @@ void Fit::residual_to_rows() {
   }
 }
 
-double Fit::survey() {
+double FrameFit::survey() {
   residual_to_rows();
   const double count = seen_ * cover_;
   for (Index r = 0; r < rows_; ++r) levels_[r] = reports_[r].level / (double(antennas) * count);
   return *std::max_element(levels_.begin(), levels_.end()) * count / cover_ / cover_;
 }
 
-void Fit::finish(const Outputs& outputs) {
+void FrameFit::debias() {
   // A hole takes its share of all range bins' tones alike.
   double fitted = 0;
   for (const RowReport& report : reports_) fitted += report.fitted / std::max(report.valid, 1.0);
@@ -87,32 +75,36 @@ void Fit::finish(const Outputs& outputs) {
     levels_[r] =
         report.level / (std::max(free, 1.0) * cover_ * double(antennas * (gated ? 1 : samples)));
   }
-  crew_.for_each(rows_, 8 * kPooled, [&](Index r, Index, Pulse&) {
-    const double usual = median_near(levels_, r), dof = double(antennas) * reports_[r].valid;
-    const bool agree = std::abs(levels_[r] - usual) * std::sqrt(dof) < kAgree * usual;
-    reports_[r].level = (agree ? usual : levels_[r]) * reports_[r].gain;
-  });
+  const std::vector<double> usual = running_medians(levels_, kPooled, false);
+  for (Index r = 0; r < rows_; ++r) {
+    const double dof = double(antennas) * reports_[r].valid;
+    const bool agree = std::abs(levels_[r] - usual[r]) * std::sqrt(dof) < 4 * usual[r];
+    reports_[r].level = (agree ? usual[r] : levels_[r]) * reports_[r].gain;
+  }
+}
+
+std::pair<Cube, Cube> FrameFit::frames() {
+  const bool levelled = output_ == Output::kForSearch && holes_ && valid.count > 1;
 
   double of_any = 0;  // the cover of the samples that any antenna has
-  for (Index g = 0; g < groups && request_.levelled && valid.count > 1; ++g)
+  for (Index g = 0; g < groups && levelled; ++g)
     for (Index s = 0; s < samples; ++s) {
       Lanes any = all(0);
       for (Index k = 0; k < valid.count; ++k) any = max(any, valid(g, k)[s]);
       of_any += any.sum() / (seen_ * double(samples));
     }
 
-  Samples frame = request_.frame, filled = frame;
-  frame.values = outputs.frame, filled.values = outputs.filled;
-  const Index bytes = (frame.single ? 4 : 8) * (frame.real ? 1 : 2);
+  const Cube frame = cube_.blank(), filled = output_ == Output::kBins ? Cube{} : cube_.blank();
+  const Index bytes = frame.bytes() / samples;
   const auto patched = bytes == 4 ? patch<4> : bytes == 8 ? patch<8> : patch<16>;
-  crew_.for_each(groups * antennas, samples * kWidth, [&](Index line, Index, Pulse&) {
+  team_.for_each(groups * antennas, samples * kWidth, [&](Index line, Index, Heartbeat&) {
     const Index g = line / antennas, k = line % antennas;
     Values* values = sheet_[line];
-    if (!gated) to_samples(values);
+    bins_.to_samples(values);
     for (Index s = 0; s < samples && !direct_; ++s) values[s] = values[s] + fit_[line][s];
-    frame.write(g, k, values);
-    if (!filled.values) return;
-    if (request_.levelled && holes_ && valid.count > 1) {
+    frame.write(g, k, values, direct_ ? bins_.inverse_scale() : 1);
+    if (!filled) return;
+    if (levelled) {
       const Lanes gain = all(of_any / covers_[line % valid.count]), *mask = valid(g, k);
       for (Index s = 0; s < samples; ++s)
         values[s] = fit_[line][s] + (data_[line][s] - fit_[line][s]) * (mask[s] * gain);
@@ -120,16 +112,17 @@ void Fit::finish(const Outputs& outputs) {
     }
     if (holes_) filled.write(g, k, fit_[line]);
     for (Index lane = 0; lane < std::min(kWidth, chirps - g * kWidth); ++lane) {
-      const Index at = ((g * kWidth + lane) * antennas + k) * samples * bytes;
-      const char* recorded = static_cast<const char*>(request_.frame.values) + at;
-      const char* source = static_cast<const char*>(holes_ ? filled.values : frame.values) + at;
-      char* to = static_cast<char*>(filled.values) + at;
+      const Index chirp = g * kWidth + lane;
+      const char *recorded = cube_.chirp(chirp, k),
+                 *source = (holes_ ? filled : frame).chirp(chirp, k);
+      char* to = filled.chirp(chirp, k);
       if (gated || holes_)
         patched(recorded, source, to, valid(g, k), lane, samples);
       else
         std::memcpy(to, used_[g][lane] > 0 ? recorded : source, samples * bytes);
     }
   });
+  return {frame, filled};
 }
 
 }  // namespace csradar::restore

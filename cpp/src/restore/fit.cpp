@@ -5,60 +5,38 @@
 namespace csradar::restore {
 namespace {
 
-// `reference.restoration` gives the reason for each.
-constexpr double kLongestStep = 1.9, kCut = 4.5, kLeastCut = 0.5;
-constexpr double kSidelobes = 8, kNearLobes = 32, kNarrow = 3, kHidden = 0.05, kLasting = 0.2;
-constexpr double kBorrowed = 4;
-constexpr Index kLag = 16;
-
-Index length_of(Index samples, bool gated) {
-  return gated ? samples : fft::Columns<float>::length_for(samples);
-}
-
-Index rows_of(Index samples, bool gated, bool real) {
-  return real && !gated ? length_of(samples, gated) / 2 + 1 : length_of(samples, gated);
-}
+constexpr double kNarrow = 3;  // No receiver's filter raises a few range bins by so much.
 
 }  // namespace
 
-std::pair<Index, Index> grid_of(Index chirps, Index samples, bool gated, bool real) {
-  return {rows_of(samples, gated, real), Grid::points_for(chirps)};
-}
-
-Fit::Fit(const Request& request, Crew& crew)
-    : chirps(request.frame.chirps),
-      groups(request.frame.groups()),
-      antennas(request.antennas),
-      samples(request.frame.samples),
+FrameFit::FrameFit(const Cube& cube, const Mask& mask, const Request& request, Index antennas,
+                   bool screened, std::optional<RangeBins> bins, Team& team)
+    : chirps(cube.chirps),
+      groups(cube.groups()),
+      antennas(antennas),
+      samples(cube.samples),
       gated(request.gated),
       turned(request.turned),
-      valid(groups, request.masks, samples),
-      request_(request),
-      crew_(crew),
+      valid(mask, antennas),
+      cube_(cube),
+      output_(request.output),
+      team_(team),
       grid_(chirps),
-      range_(gated ? 2 : samples),
-      length_(length_of(samples, gated)),
-      rows_(rows_of(samples, gated, request.frame.real)) {
-  crew.for_each(groups * valid.count, samples * kWidth, [&](Index line, Index, Pulse&) {
-    const auto row = [&](Index lane) {
-      const Index chirp = line / valid.count * kWidth + lane;
-      const auto* mask = reinterpret_cast<const uint8_t*>(request.valid);
-      return chirp < chirps ? mask + (chirp * valid.count + line % valid.count) * samples : nullptr;
-    };
-    read_lanes(row, samples, 1.f, [&](Index s, Lanes v) { valid.lines[line][s] = min(v, all(1)); });
-  });
+      bins_(bins ? std::move(*bins)
+                 : RangeBins({nullptr, true, cube.real, chirps, antennas, samples, 1, {}}, gated)),
+      rows_(bins_.rows),
+      thresholds_{thresholds_over_median(request.channels ? request.channels : antennas,
+                                         std::min(chirps, kPiece)),
+                  thresholds_over_median(1, std::min(chirps, kPiece))} {
   review_mask();
   // One round is then all there is, and it needs one copy of the frame.
-  direct_ = request.task == Task::kRestore && !holes_;
+  direct_ = !screened && !holes_;
   const Index lines = groups * antennas;
-  sheet_ = {lines, length_};
   if (!direct_) data_ = {lines, samples}, fit_ = {lines, samples};
-  crew.for_each(lines, samples * kWidth, [&](Index line, Index, Pulse&) {
-    const Index g = line / antennas;
+  team.for_each(direct_ && bins ? 0 : lines, samples * kWidth, [&](Index line, Index, Heartbeat&) {
     Values* values = direct_ ? sheet_[line] : data_[line];
-    request.frame.read(g, line % antennas, valid(g, line % antennas), gated ? all(1) : used_[g],
-                       values);
-    if (direct_ && !gated) to_rows(values);
+    valid.read(cube, line / antennas, line % antennas, values);
+    if (direct_) to_rows(values);
   });
   taken_ = {rows_, grid_.packs}, rest_ = {rows_, grid_.packs};
   levels_.resize(rows_), noise_.resize(rows_), waiting_.resize(rows_), reports_.resize(rows_);
@@ -67,11 +45,20 @@ Fit::Fit(const Request& request, Crew& crew)
   if (!gated)
     std::sort(order_.begin(), order_.end(), [&](Index a, Index b) { return place(a) < place(b); });
   floors_.resize(rows_), moving_.resize(rows_), means_.resize(rows_);
-  for (Index member = 0; member < crew.size(); ++member)
+  for (Index member = 0; member < team.size(); ++member)
     workers_.push_back({Row(grid_, antennas), {}, {}, {}, {}, {}});
 }
 
-void Fit::review_mask() {
+void FrameFit::set_weights(const float* weights, Index cells) {
+  weights_.clear();
+  for (Index r = 0; r < rows_; ++r)
+    for (Index p = 0; p < grid_.points; ++p)
+      weights_.push_back(grid_.highest_at(p, weights + r * cells, cells));
+}
+
+void FrameFit::review_mask() {
+  constexpr double kLongestStep =
+      1.9;  // From the fit to a valid sample. At 2 the rounds could diverge.
   const Index masks = valid.count;
   if (gated && masks > 1) any_ = {groups, samples};
   Reals<float> columns(masks * samples, all(0)), wholes(samples, all(0));
@@ -104,7 +91,10 @@ void Fit::review_mask() {
   holes_ = cover_ < 1, seen_ = total / double(samples);
 }
 
-bool Fit::holes_last() const {
+bool FrameFit::holes_last() const {
+  // They last if a fifth of them are still there a sixteenth of the frame later.
+  constexpr double kLasting = 0.2;
+  constexpr Index kLag = 16;
   const Index lag = std::max<Index>(chirps / kLag, 1);
   const auto lane = [](const Lanes& pack, size_t chirp) { return pack[chirp % kWidth]; };
   double before = 0, after = 0;
@@ -120,11 +110,11 @@ bool Fit::holes_last() const {
   return after > kLasting * before;
 }
 
-void Fit::start_from_mean(const Lines<Lanes>* weights) {
+void FrameFit::start_from_mean(const Lines<Lanes>* weights) {
   constexpr Index kBlock = 32;  // samples, so that the sums stay in the first cache
   mean_power.assign(samples, 0);
   const Index blocks = (samples + kBlock - 1) / kBlock;
-  crew_.for_each(blocks, kBlock * chirps * antennas, [&](Index block, Index, Pulse&) {
+  team_.for_each(blocks, kBlock * chirps * antennas, [&](Index block, Index, Heartbeat&) {
     const Index first = block * kBlock, size = std::min(kBlock, samples - first);
     for (Index k = 0; k < antennas; ++k) {
       Values means[kBlock];
@@ -150,30 +140,18 @@ void Fit::start_from_mean(const Lines<Lanes>* weights) {
   for (const double part : mean_power) power_ += part / double(samples);
 }
 
-void Fit::to_rows(Values* line) const {
-  std::fill(line + samples, line + length_, Values::all(0));
-  range_.forward(line);
-}
-
-// Without the factor 1 / length. Of a real frame only the upper half plane is kept up to date.
-void Fit::to_samples(Values* line) const {
-  if (request_.frame.real)
-    for (Index row = 1; 2 * row < length_; ++row) {
-      const Values& mirror = line[place(row)];
-      line[place(length_ - row)] = {mirror.re, all(0) - mirror.im};
-    }
-  range_.inverse(line);
-}
-
-const Row& Fit::gather(Index row, Worker& worker) const {
-  if (gated) worker.aperture.set(grid_, [&](Index g) { return seen(g, row); });
+const Row& FrameFit::gather(Index row, Worker& worker) const {
+  if (gated) worker.chirp_mask.set(grid_, [&](Index g) { return seen(g, row); });
   worker.row.gather(gated && !direct_ && !holes_ ? data_ : sheet_, place(row),
-                    gated ? worker.aperture : aperture_);
+                    gated ? worker.chirp_mask : chirp_mask_);
   return worker.row;
 }
 
 // Each point's power over the noise, smoothed over its neighbours.
-void Fit::prior_of(Index row, bool settled, Worker& worker) const {
+void FrameFit::prior_of(Index row, bool settled, Worker& worker) const {
+  // A tone has up to 1 / (pi d)^2 of its power d bins away. The near lobes have tones of their own.
+  constexpr double kSidelobes = 8, kNearLobes = 32;
+  constexpr double kBorrowed = 4;  // Times a cell's own excess: a strong neighbour proves nothing.
   const Index packs = grid_.packs;
   const Index first = std::max<Index>(row - settled, 0);
   const Index count = std::min(row + settled + 1, rows_) - first;
@@ -194,7 +172,7 @@ void Fit::prior_of(Index row, bool settled, Worker& worker) const {
   // The strongest tone at each Doppler has sidelobes all along range.
   for (Index p = 0; p < packs && settled && !gated && noise_[row] > 0; ++p) {
     const Lanes offset = peak_rows_[p] - all(double(row)), apart = max(offset, all(0) - offset);
-    const Lanes around = min(apart, all(double(length_)) - apart);
+    const Lanes around = min(apart, all(double(samples)) - apart);
     const Lanes lobe = peaks_[p] * fine / (all(kSidelobes) * (around * around + all(kNearLobes)));
     summed[p] = max(summed[p], lobe * all(1 / (4 * noise_[row])));
   }
@@ -209,26 +187,28 @@ void Fit::prior_of(Index row, bool settled, Worker& worker) const {
     worker.prior[p] = min(excess(summed + p), all(kBorrowed) * excess(own + p));
 }
 
-void Fit::estimate(Index index, bool settled, Round kind, Worker& worker, Pulse& pulse) {
+void FrameFit::estimate(Index index, bool settled, Round kind, Worker& worker,
+                        Heartbeat& heartbeat) {
   const Row& row = gather(index, worker);
   prior_of(index, settled, worker);
   const Index smoothed = settled ? std::min(index + 2, rows_) - std::max<Index>(index - 1, 0) : 1;
   const Index looks = smoothed * (kind == Round::kWary ? 1 : antennas);
-  const float cut = float(std::max(kCut / std::sqrt(double(looks)), kLeastCut));
-  const auto outcome = worker.wiener(row, worker.prior.data(), cut, kind >= Round::kLast, pulse);
-  const double count = double(row.aperture->count);
+  constexpr double kCut = 4.5;  // A point enters the prior from so many deviations of the noise.
+  const float cut = float(std::max(kCut / std::sqrt(double(looks)), 0.5));
+  const auto outcome =
+      worker.wiener(row, worker.prior.data(), cut, kind == Round::kLast, heartbeat);
+  const double count = double(row.chirp_mask->count);
   RowReport& report = reports_[index];
   const double fitted = outcome.fitted;
   report = {0, gain_of(double(chirps), count, fitted), count, fitted, outcome.doubt, {}, {}};
-  if (kind >= Round::kLast && request_.tones) worker.wiener.list(row, index, report);
-  if (kind == Round::kTonesOnly) return;
+  if (kind == Round::kLast && output_ != Output::kFrames) worker.wiener.list(row, report);
+  if (kind == Round::kLast && output_ == Output::kComponents) return;
 
-  worker.wiener.synthesise(row, pulse);
+  worker.wiener.synthesise(row, heartbeat);
   const Lines<Values>& lines = gated && !direct_ ? fit_ : sheet_;
-  const Lanes scale = all(gated ? 1 : 1.0 / double(length_));
-  const Lanes gain = all(direct_ ? report.gain : 0),
-              imaginary = all(!(gated && request_.frame.real));
-  const Lanes* mask = row.aperture->mask.data();
+  const Lanes scale = all(direct_ ? 1 : bins_.inverse_scale());
+  const Lanes gain = all(direct_ ? report.gain : 0), imaginary = all(!(gated && cube_.real));
+  const Lanes* mask = row.chirp_mask->mask.data();
   const Index step = lines.stride() * antennas, packs = groups;
   Lanes energy = all(0);
   for (Index k = 0; k < antennas; ++k) {
@@ -240,14 +220,14 @@ void Fit::estimate(Index index, bool settled, Round kind, Worker& worker, Pulse&
     }
   }
   report.level = energy.sum();
-  levels_[index] = report.level / double(antennas * std::max<Index>(row.aperture->count, 1));
+  levels_[index] = report.level / double(antennas * std::max<Index>(row.chirp_mask->count, 1));
 }
 
-double Fit::round(double least, Round kind) {
+double FrameFit::round(double least, Round kind) {
   const Index lines = groups * antennas, work = antennas * grid_.points;
-  if (!gated) aperture_.set(grid_, [&](Index g) { return used_[g]; });
+  if (!gated) chirp_mask_.set(grid_, [&](Index g) { return used_[g]; });
   if (gated ? holes_ : !direct_)
-    crew_.for_each(lines, samples * kWidth, [&](Index line, Index, Pulse&) {
+    team_.for_each(lines, samples * kWidth, [&](Index line, Index, Heartbeat&) {
       const Lanes* mask = valid(line / antennas, line % antennas);
       const Values *data = data_[line], *fit = fit_[line];
       const float* steps = &steps_[line % valid.count * samples];
@@ -257,59 +237,53 @@ double Fit::round(double least, Round kind) {
       if (!gated) to_rows(values);
     });
 
-  const auto pursue = [&](Index r, double noise, Worker& worker, Pulse& pulse) {
-    const float* weights = request_.weights ? request_.weights + r * grid_.points : nullptr;
-    const double* bars = request_.over_median + (kind == Round::kWary) * (request_.longest + 1);
-    const Pursuit::Limits limits{bars, request_.longest, weights, least, noise};
-    const auto outcome = worker.pursuit(gather(r, worker), limits, taken_[r], rest_[r], pulse);
-    const double count = double(std::max<Index>(worker.row.aperture->count, 1));
+  const auto pursue = [&](Index r, double noise, Worker& worker, Heartbeat& heartbeat) {
+    const float* weights = weights_.empty() ? nullptr : &weights_[r * grid_.points];
+    const std::vector<double>& bars = thresholds_[kind == Round::kWary];
+    const Pursuit::Limits limits{bars.data(), Index(bars.size()) - 1, weights, least, noise};
+    const auto outcome = worker.pursuit(gather(r, worker), limits, taken_[r], rest_[r], heartbeat);
+    const double count = double(std::max<Index>(worker.row.chirp_mask->count, 1));
     moving_[r] = worker.row.energy / count, means_[r] = worker.row.mean_energy / count;
     floors_[r] = worker.row.floor(), levels_[r] = outcome.level, waiting_[r] = outcome.waiting;
   };
-  crew_.for_each(rows_, work, [&](Index i, Index member, Pulse& pulse) {
-    pursue(order_[i], std::numeric_limits<double>::infinity(), workers_[member], pulse);
+  team_.for_each(rows_, work, [&](Index i, Index member, Heartbeat& heartbeat) {
+    pursue(order_[i], std::numeric_limits<double>::infinity(), workers_[member], heartbeat);
   });
   // A range bin that is too crowded for the pursuit has its neighbours' noise. Gates may differ.
-  crew_.for_each(rows_, 8 * kPooled, [&](Index r, Index, Pulse&) {
-    noise_[r] = gated ? levels_[r] : std::max(median_near(levels_, r), floors_[r]);
-  });
+  noise_ = gated ? levels_ : running_medians(levels_, kPooled, false);
+  for (Index r = 0; r < rows_ && !gated; ++r) noise_[r] = std::max(noise_[r], floors_[r]);
   power_ = 0;
   for (Index r = 0; r < rows_; ++r)
     power_ += (moving_[r] + means_[r]) / double(rows_ * (gated ? 1 : samples));
   const double waiting = *std::max_element(waiting_.begin(), waiting_.end());
   if (waiting == 0 && !gated) {
-    crew_.for_each(rows_, work, [&](Index r, Index member, Pulse& pulse) {
+    team_.for_each(rows_, work, [&](Index r, Index member, Heartbeat& heartbeat) {
       if (kind != Round::kWary && levels_[r] > kNarrow * noise_[r])
-        pursue(r, noise_[r], workers_[member], pulse);
+        pursue(r, noise_[r], workers_[member], heartbeat);
     });
     find_peaks();
   }
-  crew_.for_each(rows_, work, [&](Index i, Index member, Pulse& pulse) {
-    estimate(order_[i], waiting == 0, kind, workers_[member], pulse);
+  team_.for_each(rows_, work, [&](Index i, Index member, Heartbeat& heartbeat) {
+    estimate(order_[i], waiting == 0, kind, workers_[member], heartbeat);
   });
 
   if (!gated && !direct_)
-    crew_.for_each(lines, samples * kWidth, [&](Index line, Index, Pulse&) {
-      to_samples(sheet_[line]);
+    team_.for_each(lines, samples * kWidth, [&](Index line, Index, Heartbeat&) {
+      bins_.to_samples(sheet_[line]);
       std::copy_n(sheet_[line], samples, fit_[line]);
     });
   return waiting;
 }
 
-double Fit::median_level() const {
-  std::vector<double> ordered = levels_;
-  std::nth_element(ordered.begin(), ordered.begin() + rows_ / 2, ordered.end());
-  return ordered[rows_ / 2];
-}
-
-double Fit::echoes(bool narrow) const {
-  const double floor = median_level();
+double FrameFit::echoes(bool narrow) const {
+  constexpr double kHidden = 0.05;  // Of the floor, in echoes that raise no range bin plainly.
+  const double floor = median(levels_);
   double sum = 0;
   for (const double level : levels_) sum += level * (narrow && level > kNarrow * floor);
   return (sum / double(rows_) + kHidden * floor) / double(samples);
 }
 
-void Fit::find_peaks() {
+void FrameFit::find_peaks() {
   peaks_.assign(grid_.packs, all(0)), peak_rows_ = peaks_;
   for (Index r = 0; r < rows_; ++r)
     for (Index p = 0; p < grid_.packs; ++p) {
@@ -318,13 +292,13 @@ void Fit::find_peaks() {
     }
 }
 
-void Fit::take_echoes() {
-  const double least = kNarrow * median_level();
-  crew_.for_each(groups * antennas, samples * kWidth, [&](Index line, Index, Pulse&) {
+void FrameFit::take_echoes() {
+  const double least = kNarrow * median(levels_);
+  team_.for_each(groups * antennas, samples * kWidth, [&](Index line, Index, Heartbeat&) {
     Values* values = sheet_[line];
     for (Index r = 0; r < rows_; ++r)
       if (levels_[r] <= least) values[place(r)] = Values::all(0);
-    to_samples(values);
+    bins_.to_samples(values);
     for (Index s = 0; s < samples; ++s) fit_[line][s] = fit_[line][s] + values[s];
   });
   for (double& level : levels_) level *= level <= least;

@@ -22,7 +22,7 @@ void Panel::turn_gates(const Lines<Lanes>& values, Index line, Lanes* turned) co
 // Each gate on its own, or each chirp of a turned frame.
 void Panel::mark_in_gates() {
   std::vector<double> counts(lines_);
-  crew_.for_each(lines_, 8 * length_ * kWidth, [&](Index line, Index member, Pulse&) {
+  team_.for_each(lines_, 8 * length_ * kWidth, [&](Index line, Index member, Heartbeat&) {
     Lanes level = all(1), wary = all(1), evidence = all(1), count = all(0);
     for (Index gate = line * kWidth; gate < std::min((line + 1) * kWidth, fit_.samples); ++gate) {
       const Quiet quiet = powers_.quiet(gate, 1, least_);
@@ -30,7 +30,7 @@ void Panel::mark_in_gates() {
       wary[gate % kWidth] = float(quiet.level + kGateError * fit_.moving(gate));
     }
     for (Index t = 0; t < length_; ++t) proofs_[member][t] = powers_[line][t] / wary;
-    Lanes* const ratio = proofs_[crew_.size() + member];
+    Lanes* const ratio = proofs_[team_.size() + member];
     for (Index t = 0; t < length_; ++t) ratio[t] = powers_[line][t] / level;
     powers_.runs(line, ratio, bad_[line]);
     powers_.confirm(line, proofs_[member], evidence, bad_[line]);
@@ -55,9 +55,8 @@ void Panel::mark_pulses() {
       for (Index t = 0; t < length_; ++t)
         if (turned_[line][t][lane] > 0) values.push_back(powers_[line][t][lane]);
       if (values.empty()) continue;
-      std::nth_element(values.begin(), values.begin() + values.size() / 4, values.end());
-      level[lane] =
-          float(kHarmful * std::max<double>(values[values.size() / 4] / kQuartile, least_));
+
+      level[lane] = float(kHarmful * std::max<double>(quantile(values, 0.25) / kQuartile, least_));
     }
     for (Index t = 0; t < length_; ++t) {
       loud[t] = loud[t] + if_greater(powers_[line][t], level, all(1), all(0));

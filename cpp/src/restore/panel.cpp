@@ -33,13 +33,13 @@ double total(const std::vector<double>& parts) {
 
 }  // namespace
 
-Panel::Panel(Fit& fit, Crew& crew, const Mask& recorded, Index first, Index end,
+Panel::Panel(FrameFit& fit, Team& team, const LaneMask& recorded, Index first, Index end,
              const Panel* parent)
     : first(first),
       end(end),
       intermittent(fit.rows()),
       fit_(fit),
-      crew_(crew),
+      team_(team),
       recorded_(recorded),
       lines_(fit.gated ? packs_for<float>(fit.samples) : fit.groups),
       length_(fit.gated ? fit.chirps : fit.samples),
@@ -48,7 +48,7 @@ Panel::Panel(Fit& fit, Crew& crew, const Mask& recorded, Index first, Index end,
       turned_(fit.gated ? lines_ : 0, length_),
       by_pulse_(fit.gated ? fit.groups : 0, fit.samples),
       bad_(lines_, length_),
-      proofs_(2 * crew.size(), length_),
+      proofs_(2 * team.size(), length_),
       powers_(fit.gated ? turned_ : exists_, lines_, length_),
       errors_(parent ? parent->errors_ : Reals<float>(lines_, all(0))),
       steady_(parent ? parent->steady_ : std::vector<uint8_t>(fit.samples)),
@@ -85,16 +85,17 @@ void Panel::misfit(Index group, Lanes* power) const {
 }
 
 void Panel::measure() {
-  crew_.for_each(fit_.groups, (end - first) * fit_.samples * kWidth, [&](Index g, Index, Pulse&) {
-    misfit(g, fit_.gated ? by_pulse_[g] : powers_[g]);
-  });
+  team_.for_each(
+      fit_.groups, (end - first) * fit_.samples * kWidth,
+      [&](Index g, Index, Heartbeat&) { misfit(g, fit_.gated ? by_pulse_[g] : powers_[g]); });
   if (fit_.gated)
-    crew_.for_each(lines_, length_ * kWidth,
-                   [&](Index line, Index, Pulse&) { turn_gates(by_pulse_, line, powers_[line]); });
+    team_.for_each(lines_, length_ * kWidth, [&](Index line, Index, Heartbeat&) {
+      turn_gates(by_pulse_, line, powers_[line]);
+    });
   // The first fit of a lone chirp takes up some of its bursts, and leaves an uneven rest.
   if (!fit_.gated || (fit_.turned && updates_++ > 0))
     levelling_ = powers_.profile(fit_.turned ? fit_.samples : fit_.chirps);
-  crew_.for_each(lines_, length_ * kWidth, [&](Index line, Index, Pulse&) {
+  team_.for_each(lines_, length_ * kWidth, [&](Index line, Index, Heartbeat&) {
     for (size_t t = 0; t < levelling_.size(); ++t)
       powers_[line][t] = powers_[line][t] * Lanes::all(levelling_[t]);
     powers_.smooth(line);
@@ -118,7 +119,7 @@ float Panel::edge_trust(Index sample, double least) const {
 // The fit's error at the ends is in all chirps, so their usual power there bounds it too.
 std::vector<float> Panel::trust(double least) const {
   std::vector<float> weights(length_);
-  crew_.for_each(length_, 2 * fit_.chirps, [&](Index s, Index, Pulse&) {
+  team_.for_each(length_, 2 * fit_.chirps, [&](Index s, Index, Heartbeat&) {
     const auto mean_under = [&](float bar) {
       Lanes sum = all(0), count = all(0);
       for (Index g = 0; g < lines_; ++g) {
@@ -143,8 +144,8 @@ bool Panel::find_steady_burst(double skipped) {
   mean.smooth(0);
   std::vector<float> windows(length_);
   for (Index s = 0; s < length_; ++s) windows[s] = mean.windows(0)[s][0];
-  std::nth_element(windows.begin(), windows.begin() + length_ / 2, windows.end());
-  const Lanes level = all((windows[length_ / 2] + level_ + skipped) * kSteadyCrest);
+
+  const Lanes level = all((quantile(windows, 0.5) + level_ + skipped) * kSteadyCrest);
   Reals<float> on(length_), proof(length_);
   for (Index s = 0; s < length_; ++s) proof[s] = mean[0][s] / level;
   mean.runs(0, proof.data(), on.data());
@@ -179,8 +180,8 @@ void Panel::mark_chirps(bool settled) {
   if (updates_ > 0) echoes_ = std::min(echoes_, fit_.echoes(!(known && settled)));
   const double lasting = updates_++ > 0 ? echoes_ : fit_.echoes(true);
   std::vector<double> energies(lines_), counts(lines_);
-  std::vector<std::vector<uint8_t>> rows(crew_.size(), std::vector<uint8_t>(fit_.rows()));
-  crew_.for_each(lines_, 4 * length_ * kWidth, [&](Index g, Index member, Pulse&) {
+  std::vector<std::vector<uint8_t>> rows(team_.size(), std::vector<uint8_t>(fit_.rows()));
+  team_.for_each(lines_, 4 * length_ * kWidth, [&](Index g, Index member, Heartbeat&) {
     Lanes *on = bad_[g], *proof = proofs_[member], energy = all(0), count = all(0);
     const Lanes own = max(errors_[g], passing_echoes(g, level_, rows[member])), *power = powers_[g];
     const Lanes evidence = all(quiet.evidence * (known ? kKnownEvidence : 1));
@@ -198,7 +199,7 @@ void Panel::mark_chirps(bool settled) {
       for (Index s = 0; s < length_; ++s) on[s] = steady_[s] ? exists_[g][s] : all(0);
       return;
     }
-    Lanes* const ratio = proofs_[crew_.size() + member];
+    Lanes* const ratio = proofs_[team_.size() + member];
     for (Index s = 0; s < length_; ++s) ratio[s] = over(s, kEchoReach);
     powers_.runs(g, ratio, on);
     powers_.confirm(g, proof, evidence, on);
@@ -315,19 +316,14 @@ void Panel::write(uint8_t* causes, float* misfit) const {
     Lanes whole, burst;
     for (Index lane = 0; lane < kWidth; ++lane) {
       whole[lane] = dropped_[g * kWidth + lane];
-      burst[lane] = dropped_[g * kWidth + lane] == kStartUp ? kStartUp : kInterference;
+      burst[lane] = dropped_[g * kWidth + lane] == kStartUp ? kStartUp : kBurst;
     }
-    const auto rows_of = [&](auto* values) {
-      return [&, values](Index lane) {
-        const Index chirp = g * kWidth + lane;
-        return chirp < fit_.chirps ? values + chirp * fit_.samples : nullptr;
-      };
-    };
-    write_lanes(rows_of(causes), fit_.samples, 1.f, [&](Index s) {
+    const Index first = g * kWidth * fit_.samples, lanes = fit_.chirps - g * kWidth;
+    write_lanes(causes + first, fit_.samples, lanes, fit_.samples, 1, [&](Index s) {
       return if_greater(bad(g, s), all(0), burst, whole) * exists_[g][s];
     });
     if (misfit)
-      write_lanes(rows_of(misfit), fit_.samples, 1.f, [&](Index s) {
+      write_lanes(misfit + first, fit_.samples, lanes, fit_.samples, 1, [&](Index s) {
         return fit_.gated ? by_pulse_[g][s]
                           : powers_[g][s] / all(levelling_.empty() ? 1 : levelling_[s]);
       });

@@ -71,8 +71,8 @@ void Panel::note_loud_chirps() {
       if (errors_[g][lane] > 0) powers.push_back(errors_[g][lane]);
   }
   if (powers.empty()) return;
-  std::nth_element(powers.begin(), powers.begin() + powers.size() / 10, powers.end());
-  const double usual = powers[powers.size() / 10];
+
+  const double usual = quantile(powers, 0.1);
   for (Index g = 0; g < lines_; ++g)
     errors_[g] = passing_echoes(g, kEchoCrest * usual, intermittent) * all(kEchoError);
 }
@@ -90,7 +90,7 @@ Lanes Panel::passing_echoes(Index group, double usual, std::vector<uint8_t>& row
   for (Index s = 0; s < length_; ++s)
     evened[s] =
         sqrt(max(lasting, all(usual))) / max(powers_.windows(group)[s], max(lasting, all(usual)));
-  Signal<float> line(fit_.length());
+  Signal<float> line(fit_.samples);
   Reals<float> spectrum(fit_.rows(), all(0));
   const auto antennas = loudest(group);
   for (Index s = 0; s < length_; ++s) {

@@ -1,3 +1,6 @@
+#include <map>
+
+#include "csradar/common/quantiles.hpp"
 #include "csradar/restore/row.hpp"
 
 namespace csradar::restore {
@@ -14,8 +17,27 @@ constexpr Index kMostLobes = 1 << 20, kFewestTones = 32;  // tones x points: a b
 
 }  // namespace
 
-void Row::gather(const Lines<Values>& lines, Index column, const Aperture& valid) {
-  aperture = &valid;
+std::vector<double> thresholds_over_median(Index antennas, Index chirps) {
+  constexpr double kChance =
+      1e-4;  // That noise is taken for a tone. A decade more or less does as well.
+  thread_local std::map<Index, std::vector<double>> tables;
+  std::vector<double>& table = tables[antennas];
+  const double k = double(antennas), median = gamma_quantile(k, 0.5);
+  while (Index(table.size()) <= chirps) {
+    // A median is worth the mean of half as many samples.
+    const double dof = k * double(std::max<size_t>(table.size(), 1)) / 2;
+    double low = 1, high = table.empty() ? 1 / (kChance * kChance) : table.back() * median;
+    while (high > low * (1 + kChance)) {
+      const double middle = std::sqrt(low * high);
+      (ratio_tail(antennas, dof, middle) > kChance ? low : high) = middle;
+    }
+    table.push_back(high / median);
+  }
+  return {table.begin(), table.begin() + chirps + 1};
+}
+
+void Row::gather(const Lines<Values>& lines, Index column, const ValidChirps& valid) {
+  chirp_mask = &valid;
   const Index groups = grid.groups, step = lines.stride() * antennas;
   const Lanes* mask = valid.mask.data();
   const float share = 1 / float(std::max<Index>(valid.count, 1));
@@ -52,7 +74,8 @@ double Pursuit::add_tone(const Row& row, Index point, Index tones) {
   for (Index p = 0; p < packs; p += kAtOnce) {
     Values sum[kAtOnce];
     fft::unroll<kAtOnce>([&](auto i) {
-      sum[i] = {shifted(row.aperture->overlap_re, p + i), shifted(row.aperture->overlap_im, p + i)};
+      sum[i] = {shifted(row.chirp_mask->overlap_re, p + i),
+                shifted(row.chirp_mask->overlap_im, p + i)};
     });
     for (Index j = 0; j < tones; ++j) {
       const Values shared = Values::all(get(lobes_, j * row.grid.points + point));
@@ -65,13 +88,13 @@ double Pursuit::add_tone(const Row& row, Index point, Index tones) {
       energy = energy + lobe[p + i].norm();
     });
   }
-  return energy.sum() * double(row.aperture->count) / double(row.grid.points);
+  return energy.sum() * double(row.chirp_mask->count) / double(row.grid.points);
 }
 
 Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes* taken,
-                                     Lanes* rest, Pulse& pulse) {
-  const Grid& grid = row.grid;
-  const Index packs = grid.packs, count = row.aperture->count;
+                                     Lanes* rest, Heartbeat& heartbeat) {
+  const DopplerGrid& grid = row.grid;
+  const Index packs = grid.packs, count = row.chirp_mask->count;
   const Index most =
       std::min(Index(kMostTaken * double(count)), std::max(kMostLobes / grid.points, kFewestTones));
   std::fill_n(taken, packs, all(0));
@@ -100,7 +123,7 @@ Pursuit::Outcome Pursuit::operator()(const Row& row, const Limits& limits, Lanes
     return gains_[p] * Lanes{Eigen::internal::ploadu<Lanes::Raw>(limits.weights + p * kWidth)};
   };
   for (; tones < most; ++tones) {
-    pulse.beat((row.antennas + tones) * grid.points);
+    heartbeat.beat((row.antennas + tones) * grid.points);
     Lanes highest = all(0), total = all(0);
     for (Index p = 0; p < packs; ++p) {
       total = total + rest[p];

@@ -28,7 +28,7 @@ CSRADAR_INLINE void in_batches(Index total, Body body) {
 }  // namespace
 
 void Wiener::choose(const Row& row, const Lanes* prior, float cut) {
-  const Grid& grid = row.grid;
+  const DopplerGrid& grid = row.grid;
   const float* power = reinterpret_cast<const float*>(prior);
   points_.assign(1, 0);
   for (Index p = 0; p < grid.packs; ++p) {
@@ -50,11 +50,11 @@ void Wiener::choose(const Row& row, const Lanes* prior, float cut) {
 
 // Cholesky's factor, by columns, with the reciprocal on the diagonal. A row under the square
 // becomes its own forward substitution.
-void Wiener::factorise(Index rows, Pulse& pulse) {
+void Wiener::factorise(Index rows, Heartbeat& heartbeat) {
   const Index size = Index(points_.size()), packs = packs_for<double>(rows), stride = stride_;
   Exact* matrix = matrix_.data();
   for (Index j = 0; j < size; ++j) {
-    pulse.beat(j * rows);
+    heartbeat.beat(j * rows);
     const Index first = j / kExactWidth;
     Exact* column = matrix + j * stride;
     in_batches(packs - first, [&](auto count, Index p) {
@@ -76,14 +76,14 @@ void Wiener::factorise(Index rows, Pulse& pulse) {
 }
 
 // The trace of the hat matrix: the sum of 1 - ridge x the diagonal of the inverse.
-double Wiener::fitted(Pulse& pulse) {
+double Wiener::fitted(Heartbeat& heartbeat) {
   const Index size = Index(points_.size());
   double total = 0;
   column_.resize(size);
   Exact* inverse = column_.data();
   // A pack of the factor's inverse columns at a time, one in each lane.
   for (Index first = 0; first < size; first += kExactWidth) {
-    pulse.beat(size * size);
+    heartbeat.beat(size * size);
     const Index count = std::min(kExactWidth, size - first);
     std::fill(inverse + first, inverse + size, Exact::all(0));
     for (Index lane = 0; lane < count; ++lane) inverse[first + lane].re[lane] = 1;
@@ -101,17 +101,17 @@ double Wiener::fitted(Pulse& pulse) {
   return total;
 }
 
-// The tones' overlaps. Under them lie each antenna's products with the tones, and then the tones'
-// values at one chirp.
-void Wiener::assemble(const Row& row, Index start, Pulse& pulse) {
-  const Grid& grid = row.grid;
+// The posterior mean solves (G + diag(ridge)) x = A^H y, where G holds the tones' overlaps under
+// the mask. Under that matrix lie each antenna's A^H y, and then the tones' values at one chirp.
+void Wiener::assemble(const Row& row, Index start, Heartbeat& heartbeat) {
+  const DopplerGrid& grid = row.grid;
   const Index size = Index(points_.size()), groups = grid.groups, antennas = row.antennas;
   matrix_.resize(std::max<size_t>(matrix_.size(), size * stride_));
   tones_.resize(std::max<size_t>(tones_.size(), size * groups));
   const Index* points = points_.data();
-  const std::complex<double>* overlap = row.aperture->overlap.data() + grid.points;
+  const std::complex<double>* overlap = row.chirp_mask->overlap.data() + grid.points;
   for (Index j = 0; j < size; ++j) {
-    pulse.beat(antennas * grid.chirps);
+    heartbeat.beat(antennas * grid.chirps);
     Exact* column = &matrix_[j * stride_];
     const auto put = [&](size_t i, std::complex<double> value) {
       column[i / kExactWidth].re[i % kExactWidth] = value.real();
@@ -132,7 +132,7 @@ void Wiener::assemble(const Row& row, Index start, Pulse& pulse) {
             [&](auto i) { sum[i] = less_conj_product(sum[i], y[i * groups + g], tone[g]); });
       fft::unroll<count>([&](auto i) { put(start + k + i, {-sum[i].re.sum(), -sum[i].im.sum()}); });
     });
-    put(start + antennas, get(tones_, j * groups * kWidth + row.aperture->remotest));
+    put(start + antennas, get(tones_, j * groups * kWidth + row.chirp_mask->remotest));
   }
 }
 
@@ -156,27 +156,27 @@ std::complex<float> Wiener::height(const Row& row, Index j, Index antenna) const
   const Index size = Index(points_.size()), start = packs_for<double>(size) * kExactWidth;
   if (size == 1) return 0;
   return std::complex<float>(std::conj(entry(&matrix_[j * stride_], start + antenna)) /
-                             double(row.aperture->count));
+                             double(row.chirp_mask->count));
 }
 
-void Wiener::list(const Row& row, Index index, RowReport& report) const {
-  const double count = double(std::max<Index>(row.aperture->count, 1));
-  report.tones.reserve(points_.size()), report.heights.reserve(points_.size() * row.antennas);
+void Wiener::list(const Row& row, RowReport& report) const {
+  const double count = double(std::max<Index>(row.chirp_mask->count, 1));
+  report.components.reserve(points_.size()), report.heights.reserve(points_.size() * row.antennas);
   for (size_t j = 0; j < points_.size(); ++j) {
-    report.tones.push_back({int32_t(index), int32_t(points_[j]), float(dof_[j] / count)});
+    report.components.push_back({int32_t(points_[j]), float(dof_[j] / count)});
     for (Index k = 0; k < row.antennas; ++k)
       report.heights.push_back(height(row, Index(j), k) + (j ? 0 : row.means[k]));
   }
 }
 
-void Wiener::synthesise(const Row& row, Pulse& pulse) {
+void Wiener::synthesise(const Row& row, Heartbeat& heartbeat) {
   const Index size = Index(points_.size()), groups = row.grid.groups;
   if (size == 1) return zero(fit_, row.antennas * groups);
   fit_.resize(row.antennas * groups), heights_.resize(size);
   const Values* tones = tones_.data();
   std::complex<float>* heights = heights_.data();
   for (Index k = 0; k < row.antennas; ++k) {
-    pulse.beat(size * row.grid.chirps);
+    heartbeat.beat(size * row.grid.chirps);
     for (Index j = 0; j < size; ++j) heights[j] = -std::conj(height(row, j, k));
     in_batches(groups, [&](auto count, Index g) {
       Values sum[count];
@@ -192,20 +192,20 @@ void Wiener::synthesise(const Row& row, Pulse& pulse) {
 }
 
 Wiener::Outcome Wiener::operator()(const Row& row, const Lanes* prior, float cut, bool outcome,
-                                   Pulse& pulse) {
-  const double count = double(std::max<Index>(row.aperture->count, 1));
+                                   Heartbeat& heartbeat) {
+  const double count = double(std::max<Index>(row.chirp_mask->count, 1));
   choose(row, prior, count < 2 ? std::numeric_limits<float>::infinity() : cut);
   const Index size = Index(points_.size());
   dof_.assign(size, 1);
   if (size == 1) return {1, 1 / count};
   const Index start = packs_for<double>(size) * kExactWidth, rows = start + row.antennas + outcome;
   stride_ = packs_for<double>(start + row.antennas + 1);
-  assemble(row, start, pulse);
-  factorise(rows, pulse);
+  assemble(row, start, heartbeat);
+  factorise(rows, heartbeat);
   Outcome found;
   for (Index j = 0; j < size && outcome; ++j)
     found.doubt += std::norm(entry(&matrix_[j * stride_], start + row.antennas)) / count;
-  if (outcome) found.fitted = fitted(pulse);
+  if (outcome) found.fitted = fitted(heartbeat);
   substitute_back(start, row.antennas);
   return found;
 }

@@ -4,14 +4,15 @@ namespace csradar {
 
 template <class T>
 Outcome solve_snapshot(Problem<T>& problem, const std::complex<T>* y, const double* weights,
-                       const std::complex<T>* start, const Settings& settings, Pulse& pulse) {
+                       const std::complex<T>* start, const Settings& settings,
+                       Heartbeat& heartbeat) {
   problem.set_samples(y);
   if (start) problem.set_start(start);
   const double factor = 1 / problem.weight_unit();
   problem.set_weights([&](Index i) { return weights[i] * factor; });
   const double tol =
       settings.tol ? *settings.tol : problem.reachable(sizeof(T) == sizeof(float) ? 1e-4 : 1e-6);
-  return solve(problem, settings.method, {tol, settings.max_iter}, pulse);
+  return solve(problem, settings.method, {tol, settings.max_iter}, heartbeat);
 }
 
 template <class T>
@@ -28,9 +29,9 @@ Debiased debias_snapshot(Problem<T>& problem, const Spectrum& spectrum, bool rea
 }
 
 template Outcome solve_snapshot(Problem<float>&, const std::complex<float>*, const double*,
-                                const std::complex<float>*, const Settings&, Pulse&);
+                                const std::complex<float>*, const Settings&, Heartbeat&);
 template Outcome solve_snapshot(Problem<double>&, const std::complex<double>*, const double*,
-                                const std::complex<double>*, const Settings&, Pulse&);
+                                const std::complex<double>*, const Settings&, Heartbeat&);
 template Debiased debias_snapshot(Problem<float>&, const Spectrum&, bool, double,
                                   std::complex<float>*);
 template Debiased debias_snapshot(Problem<double>&, const Spectrum&, bool, double,

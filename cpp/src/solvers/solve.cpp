@@ -10,7 +10,7 @@ namespace {
 // Brings the weights down in stages from the strongest return, and returns the iterations spent.
 // FISTA needs this, as it sheds a sidelobe at one weight a step; the other two solvers do not.
 template <class T>
-Index continuation(Problem<T>& problem, Index max_iter, Pulse& pulse) {
+Index continuation(Problem<T>& problem, Index max_iter, Heartbeat& heartbeat) {
   constexpr T kStage = 4;  // a power of two, so that the weights come back exactly
   const auto scale = [&](T factor) {
     for (auto& pack : problem.w) pack = pack * Pack<T>::all(factor);
@@ -22,20 +22,22 @@ Index continuation(Problem<T>& problem, Index max_iter, Pulse& pulse) {
     scale(kStage);
   Index spent = 0;
   for (; stages > 0; --stages, scale(1 / kStage))
-    spent += fista(problem, {0.03, std::min<Index>(max_iter - spent, 200)}, pulse).iterations;
+    spent += fista(problem, {0.03, std::min<Index>(max_iter - spent, 200)}, heartbeat).iterations;
   return spent;
 }
 
 }  // namespace
 
 template <class T>
-Outcome solve(Problem<T>& problem, Method method, Stop stop, Pulse& pulse) {
+Outcome solve(Problem<T>& problem, Method method, Stop stop, Heartbeat& heartbeat) {
   const Outcome start = problem.outcome(0, stop.tol);
   if (start.converged || stop.max_iter == 0) return start;
-  const auto accelerate = [&](Stop until) { return fista(problem, until, pulse); };
-  const auto descend = [&](Stop until) { return CoordinateDescent<T>(problem).run(until, pulse); };
+  const auto accelerate = [&](Stop until) { return fista(problem, until, heartbeat); };
+  const auto descend = [&](Stop until) {
+    return CoordinateDescent<T>(problem).run(until, heartbeat);
+  };
   const auto split = [&](Stop until) {
-    return Splitting<T>(problem).run(start.optimality, until, pulse);
+    return Splitting<T>(problem).run(start.optimality, until, heartbeat);
   };
   if (method == Method::kFista) return accelerate(stop);
   if (method == Method::kCoordinateDescent) return descend(stop);
@@ -53,13 +55,13 @@ Outcome solve(Problem<T>& problem, Method method, Stop stop, Pulse& pulse) {
   } else if (problem.op.row_orthogonal()) {
     if (attempt(split, 250)) return outcome;
   } else if (problem.cold) {
-    outcome.iterations = continuation(problem, stop.max_iter, pulse);
+    outcome.iterations = continuation(problem, stop.max_iter, heartbeat);
   }
   attempt(accelerate, stop.max_iter);
   return outcome;
 }
 
-template Outcome solve(Problem<float>&, Method, Stop, Pulse&);
-template Outcome solve(Problem<double>&, Method, Stop, Pulse&);
+template Outcome solve(Problem<float>&, Method, Stop, Heartbeat&);
+template Outcome solve(Problem<double>&, Method, Stop, Heartbeat&);
 
 }  // namespace csradar

@@ -1,7 +1,7 @@
 #include "csradar/fft/plan.hpp"
-#include "csradar/locate/model/waveform.hpp"
+#include "csradar/points/model/waveform.hpp"
 
-namespace csradar::locate {
+namespace csradar::points {
 namespace {
 
 // A delay between samples is a phase ramp over the signed frequencies.
@@ -83,4 +83,4 @@ std::shared_ptr<Waveform> echoes(const Eigen::ArrayXcd& spectrum, const Eigen::A
   return std::make_shared<Delayed>(spectrum, mask, energies, std::move(density));
 }
 
-}  // namespace csradar::locate
+}  // namespace csradar::points

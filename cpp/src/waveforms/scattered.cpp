@@ -1,6 +1,6 @@
-#include "csradar/locate/model/waveform.hpp"
+#include "csradar/points/model/waveform.hpp"
 
-namespace csradar::locate {
+namespace csradar::points {
 namespace {
 
 // Errors of a few thousandths, in a scan that only points to where the fit is to start.
@@ -81,4 +81,4 @@ std::shared_ptr<Waveform> scattered(const Eigen::ArrayXXd& times, const Eigen::A
   return std::make_shared<Scattered>(times, gains, cells, margins);
 }
 
-}  // namespace csradar::locate
+}  // namespace csradar::points

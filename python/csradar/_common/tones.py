@@ -1,9 +1,9 @@
-"""What a search for tones gives, which the core's results and their reference share.
+"""The targets that a search of the core gives.
 
 The last axis of a frame is called range here and the first Doppler, whatever they measure.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -42,22 +42,6 @@ class Tones:
     def significant(self, pfa: Array) -> Array:
         """Which pass `pfa`, one number or a map."""
         return np.asarray(self.p_value < (pfa.ravel()[self.cell] if pfa.ndim else pfa))
-
-    @staticmethod
-    def none(antennas: int) -> "Tones":
-        """No tone."""
-        kinds = {
-            "amplitudes": np.zeros((0, antennas), complex),
-            "fitted": np.zeros(0, bool),
-            "spread": np.zeros(0, bool),
-            "cell": np.zeros(0, int),
-        }
-        return Tones(*(kinds.get(f.name, np.zeros(0)) for f in fields(Tones)))
-
-    @staticmethod
-    def join(*parts: "Tones") -> "Tones":
-        """All of them, in order."""
-        return Tones(*map(np.concatenate, zip(*[vars(p).values() for p in parts], strict=True)))
 
 
 def circular(difference: Array | float, length: float) -> Array:

@@ -111,6 +111,13 @@ class Waveform:
         spectrum: _Array, mask: _Array, energies: _Array, density: _Array, /
     ) -> Waveform: ...
 
+# The names of the doubts about a range bin, in the order of their bits.
+DOUBTS: list[str]
+
+# Why each sample was left out, the windowed axes, and whether the frame looks transformed.
+_Screening: TypeAlias = tuple[_Array, int, bool]
+_Laps: TypeAlias = list[tuple[str, float]]  # the stages, and their seconds
+
 # Gives the fields of detectors.tones.Fit.
 def locate(
     frame: _Array,
@@ -120,52 +127,40 @@ def locate(
     gated: bool,
     waveform: Waveform | None,
     seeds: Sequence[Sequence[float]],
-    by_range: bool,
     noise_var: float | None,
-    removed: Sequence[tuple[Any, ...]],
-    spent: _Array,
     pfa: _Array,
     admit: _Array,
-    excess: _Array | None,
     strictest: float,
     threads: int,
-) -> dict[str, Any]: ...
+) -> tuple[Any, ...]: ...
 
-# Gives the fields of radar.restoration.fit.Fitted, or what they are made from.
+# Its arrays are the debiased frame, the filled one, the noise and the doubts.
 def restore(
     frame: _Array,
     valid: _Array,
     *,
     unit: float,
     gated: bool,
-    turned: bool,
-    levelled: bool,
-    task: str,
-    tones: bool,
-    whole: bool,
-    fill: bool,
-    over_median: _Array,
+    automatic: bool,
     weights: _Array | None,
     threads: int,
-) -> dict[str, Any]: ...
-def jumps(
-    frame: _Array, usable: _Array, unit: float, gated: bool, filled: bool
-) -> tuple[bool, list[int]]: ...
-def restore_grid(chirps: int, samples: int, gated: bool, real: bool) -> tuple[int, int]: ...
+) -> tuple[_Screening, _Array, _Array, _Array, _Array, _Laps]: ...
 
-# Gives the fields of radar.targets.picture.Picture.
-def survey(
-    frame: _Array, unit: float, gated: bool, origin: int, with_clutter: bool, threads: int
-) -> dict[str, Any]: ...
-
-# Gives the fields of Tones.
-def list_targets(
-    handle: object,
-    tones: Any,
-    dense: _Array,
-    clear: _Array | None,
-    explained: _Array | None,
-    pfa: _Array,
+# Gives the screening, the samples if they have changed, the laps, and the fields of a Scene.
+def search(
+    frame: _Array,
+    valid: _Array,
+    *,
     unit: float,
-    p_values: _Array,
-) -> dict[str, Any]: ...
+    gated: bool,
+    automatic: bool,
+    pfa: _Array,
+    admit: _Array,
+    strictest: float,
+    weights: _Array | None,
+    remove_static: bool,
+    clutter: bool,
+    pulse: tuple[Any, ...] | None,
+    shifts: Sequence[float],
+    threads: int,
+) -> tuple[Any, ...]: ...

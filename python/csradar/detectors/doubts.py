@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from csradar import _core
 from csradar._common.results import Array
-from csradar._common.tones import Tones
 from csradar._common.warnings import (
     AliasWarning,
     CalibrationWarning,
@@ -11,22 +11,6 @@ from csradar._common.warnings import (
     NotSparseWarning,
 )
 from csradar.detectors.caveats import Caveat
-from csradar.detectors.tones import Fit
-
-Doubts = dict[str, Array]
-
-# Positions that correlate this much trade weak targets too often for any rate to hold.
-_ALIAS = 0.9
-# A target of power u over the noise is put on a lobe of correlation c with the probability
-# Q(sqrt(u (1 - c))). This is 2%.
-_AMBIGUOUS = 4.2
-# Any mask has lobes that the weakest targets could be put on; only high ones are worth a word.
-_HIGH_LOBE = 0.6
-
-# Peaks with these p-values lie within 2.5 dB, at about 18 times the noise. One in 100 samples holds
-# a fifth of the noise's energy, and those just under the threshold as much again. Fewer than _MANY
-# may be a few wide returns.
-_MARGINAL, _OVERRUN, _MANY = (1e-10, 1e-5), 0.01, 100
 
 # The gravest first.
 _CAUSES: dict[str, tuple[str, type[Warning]]] = {
@@ -95,35 +79,14 @@ _CAUSES: dict[str, tuple[str, type[Warning]]] = {
     "unsolved": ("the search stopped short", ConvergenceWarning),
 }
 
-
-def of_fit(fit: Fit, pfa: Array) -> Doubts:
-    """For each cause, the range bins that it touches."""
-    targets, (bins, chirps) = fit.targets, fit.p_values.shape
-    everywhere = np.ones(bins, bool)
-    ambiguous = np.zeros(bins, bool)
-    if _HIGH_LOBE < fit.alias < _ALIAS:
-        weak = targets.ratio * targets.channels * (1 - fit.alias) < _AMBIGUOUS
-        ambiguous[targets.cell[weak & targets.significant(pfa)] // chirps] = True
-    return {
-        "aliased": everywhere & (fit.alias >= _ALIAS),
-        "ambiguous": ambiguous,
-        "dense": fit.crowded | (fit.full or overrun(fit.targets, fit.count)),
-        "unsolved": everywhere & (not fit.converged and not fit.full),
-    }
+# The bit of each cause. The core's come first.
+FLAGS = {cause: 1 << bit for bit, cause in enumerate(dict.fromkeys([*_core.DOUBTS, *_CAUSES]))}
 
 
-def overrun(targets: Tones, samples: int) -> bool:
-    """Whether so many targets lie at the threshold that those under it make much of the noise."""
-    if len(targets) <= _MANY:
-        return False
-    marginal = (_MARGINAL[0] < targets.p_value) & (targets.p_value < _MARGINAL[1])
-    return bool(np.count_nonzero(marginal) > max(_MANY, _OVERRUN * samples))
-
-
-def caveats(doubts: Doubts, noun: str, cure: str) -> list[Caveat]:
-    """One caveat for all the causes that occur, of the gravest one's kind; or none."""
-    causes = [words for cause, words in _CAUSES.items() if cause in doubts and doubts[cause].any()]
-    if not causes:
+def caveats(flags: Array, noun: str, cure: str) -> list[Caveat]:
+    """One caveat for all the causes in the range bins' `flags`, of the gravest one's kind."""
+    if not (anywhere := int(np.bitwise_or.reduce(flags))):
         return []
+    causes = [words for cause, words in _CAUSES.items() if anywhere & FLAGS[cause]]
     words = "; ".join(text.format(noun) for text, _ in causes)
-    return [Caveat(np.asarray(np.any(list(doubts.values()), axis=0)), words, cure, causes[0][1])]
+    return [Caveat(flags != 0, words, cure, causes[0][1])]

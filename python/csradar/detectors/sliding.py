@@ -120,7 +120,6 @@ def locate(
         rates,
         None if likely is None else geometry.on_map(likely),
         gated=len(geometry.axes) == 1,
-        by_range=False,
         noise_var=power,
         waveform=geometry.waveform,
         threads=checks.threads(threads),
@@ -133,14 +132,13 @@ def locate(
         order[(fit.targets.significant(rates) & geometry.inside(fit.targets))[order]]
     ]
 
-    causes, everywhere = doubts.of_fit(fit, rates), np.ones(len(fit.p_values), bool)
+    flags, flag = int(np.bitwise_or.reduce(fit.doubts)), doubts.FLAGS
     allowed = max(_UNEXPLAINED, 1 + _DEVIATIONS / math.sqrt(samples.size))
-    causes["unexplained"] = everywhere & bool(power and fit.noise_var > power * allowed)
-    causes["crowd"] = everywhere & bool(crowd and crowd.outdoes(fit))
-    causes["signed"] = everywhere & geometry.signed
-    if isinstance(A, NonuniformFourier):
-        causes["span"] = causes.pop("aliased")
-    caveats = doubts.caveats(causes, "samples", "The result's `reliable` is false")
+    flags |= flag["unexplained"] * bool(power and fit.noise_var > power * allowed)
+    flags |= flag["crowd"] * bool(crowd and crowd.outdoes(fit)) | flag["signed"] * geometry.signed
+    if isinstance(A, NonuniformFourier) and flags & flag["aliased"]:
+        flags ^= flag["aliased"] | flag["span"]
+    caveats = doubts.caveats(np.array([flags]), "samples", "The result's `reliable` is false")
     voice(caveats, lambda _: "the snapshot")
 
     positions, deviations, x = geometry.results(tones)

@@ -1,9 +1,8 @@
-"""The core's search for tones between cells, which `locate` and `range_doppler` share."""
+"""What `locate` and `range_doppler` tell the core's search for tones between cells."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,24 +23,6 @@ MAX_SAMPLES = 2**24  # of all antennas, missing ones included
 
 MAX_LENGTH = 2**21  # of an axis: the scan of a lone row takes 1.7 kB a cell
 
-# A frame of fewer samples is done before a second thread has started.
-_WORTH_THREADS = 2**13
-
-
-class Piece(NamedTuple):
-    """Tones along Doppler, each in one row of a range FFT, that hold from `first` to `end`.
-
-    At a chirp, a tone is ``height * exp(2j * pi * point * (chirp - origin) / length)``.
-    """
-
-    first: int
-    end: int
-    origin: int
-    length: int
-    rows: Array
-    points: Array
-    heights: Array  # (tones, antennas), over the frame's unit
-
 
 @dataclass(frozen=True)
 class Fit:
@@ -49,14 +30,8 @@ class Fit:
 
     targets: Tones
     p_values: Array  # of the other peaks, (range bins, chirps) in FFT order; 1 in the other cells
-    crowded: Array  # the range bins that had no room for a peak
-    noise_var: float  # what the targets leave in the first range bin
-    levels: Array  # of the noise in each range bin
-    explained: Array  # the range bins in which the targets leave only noise
-    alias: float  # the highest correlation of two positions on different lobes
-    full: bool
-    converged: bool
-    count: int  # of the valid samples
+    noise_var: float  # what the targets leave
+    doubts: Array  # the sum of the core's flags for each range bin
 
 
 def unit_of(name: str, cube: Array, peak: float) -> float:
@@ -65,6 +40,19 @@ def unit_of(name: str, cube: Array, peak: float) -> float:
     if peak and not low < peak < high:
         raise ValueError(f"{name} peaks at {peak:g}: scale it to between {low:g} and {high:g}")
     return float(2.0 ** round(math.log2(peak or 1)))
+
+
+def odds_of(prior: Array) -> Array:
+    """The odds of a target in each cell, over those that change nothing."""
+    return np.asarray(prior / (_NEUTRAL * np.maximum(1 - prior, _NEUTRAL)))
+
+
+def admission(prior: Array | None, cells: int) -> tuple[Array, float]:
+    """The chance that noise is fitted as a tone: in each cell, and in one without a prior."""
+    strictest = min(_ADMIT, _NOISE_TONES / cells)
+    if prior is None:
+        return np.array(strictest), strictest
+    return np.clip(strictest * odds_of(prior) ** EXPONENT, strictest, _MOST_ADMITTED), strictest
 
 
 def fit_tones(
@@ -76,41 +64,26 @@ def fit_tones(
     *,
     gated: bool,
     threads: int,
-    by_range: bool = True,
     noise_var: float | None = None,
-    removed: Sequence[Piece] = (),
-    spent: Array | None = None,
-    excess: Array | None = None,
     waveform: _core.Waveform | None = None,
     seeds: Sequence[Sequence[float]] = (),
 ) -> Fit:
-    """Search `cube` (chirps, antennas, samples). Gates must all have the same pulses.
+    """Search one snapshot, as a `cube` (chirps, antennas, samples) in noise of one level.
 
-    The `removed` tones are subtracted first. They took a share `spent` of each range bin's samples.
-    `excess` is each cell's noise over its range bin's.
-    With a `waveform`, each chirp is a line of it. `seeds` are (Doppler, range) to start from.
+    With a `waveform` it is one chirp. `seeds` are (Doppler, range) to start from.
     """
-    chirps, _, samples = cube.shape
-    strictest = min(_ADMIT, _NOISE_TONES / (chirps * samples))
-    admit = np.array(strictest)
-    if prior is not None:
-        odds = prior / (_NEUTRAL * np.maximum(1 - prior, _NEUTRAL))
-        admit = np.clip(strictest * odds**EXPONENT, strictest, _MOST_ADMITTED)
-    found = _core.locate(
+    admit, strictest = admission(prior, valid.size)
+    tones, *rest = _core.locate(
         cube,
-        valid if waveform is None else np.asarray(valid.any(axis=1)),
+        valid[:, None],
         unit=unit,
         gated=gated,
         waveform=waveform,
         seeds=seeds,
-        by_range=by_range,
         noise_var=noise_var,
-        removed=removed,
-        spent=np.empty(0) if spent is None else spent,
         pfa=pfa,
         admit=admit,
-        excess=excess,
         strictest=strictest,
-        threads=threads if cube.size >= _WORTH_THREADS else 1,
+        threads=threads,
     )
-    return Fit(Tones(**found.pop("targets")), **found, count=int(np.count_nonzero(valid)))
+    return Fit(Tones(*tones), *rest)

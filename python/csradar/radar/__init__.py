@@ -19,4 +19,11 @@ __all__ = [
     "restore",
 ]
 
-keep_paths(__name__, {"frames": "frame.samples", "parameters": "points.parameters"})
+keep_paths(
+    __name__,
+    {
+        "frames": "frame.samples",
+        "parameters": "points.parameters",
+        "restoration.call": "restoration",
+    },
+)

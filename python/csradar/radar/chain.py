@@ -1,7 +1,5 @@
 """The detector for frames of chirps, stage by stage."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,16 +7,13 @@ from csradar._common import checks
 from csradar._common.results import Array
 from csradar.detectors import doubts
 from csradar.detectors.caveats import range_bins, voice
-from csradar.operators.echoes import PulseEchoes, checked_pulse
-from csradar.radar import priors
+from csradar.operators.echoes import checked_pulse
+from csradar.radar import priors, pulses
 from csradar.radar.frame.samples import checked_frame
 from csradar.radar.points import cloud, division, folds
 from csradar.radar.points.parameters import RadarParameters, checked
-from csradar.radar.restoration import narrowband
-from csradar.radar.restoration.screening import screen
 from csradar.radar.result import RangeDopplerMap, assemble
-from csradar.radar.targets import echoes
-from csradar.radar.targets.search import Options, search
+from csradar.radar.scene import Options, search
 from csradar.statistics.allocation import ALLOCATIONS, allocate
 
 # The most that allocation gives one cell. Nearer to 1, a track's own gate would confirm it.
@@ -184,43 +179,21 @@ class RangeDopplerDetector:
         likely = self._prior(prior, shape)
         pfa = self._rates(likely, shape, carried_only=prior is None)
 
-        auto, shifts = isinstance(valid, str), self._radar and self._radar.doppler_shifts
-        tones = [] if self._pulse is None else narrowband.tones_in(cube, self._pulse)
-        if tones and auto:
-            cube = narrowband.without(cube, tones, wide=True)
-        screened = screen(
-            cube, auto, None if shifts else likely, self._threads, "levelled", self._pulse
-        )
-        cube = screened.frame
-        if tones and not auto:
-            screened.doubts["tone"] = np.ones(cube.bins, bool)
-        common, each = cube.masks()
         options = Options(
             np.fft.ifftshift(pfa, axes=1) if pfa.ndim else pfa,
             None if likely is None else np.fft.ifftshift(likely, axes=1),
+            isinstance(valid, str),
             self._remove_static,
             self._clutter,
             self._threads,
-            None if self._pulse is None else PulseEchoes(self._pulse, cube.valid.any(axis=0)),
+            None if self._pulse is None else pulses.described(self._pulse, cube.valid.any(axis=0)),
         )
-        if self._radar is not None and shifts:
+        if self._radar is not None and self._radar.doppler_shifts:
             cube, scene, unsure = division.divided(cube, options, self._radar)
         else:
-            scene, unsure = search(cube, options, screened.fitted), None
-        scene.doubts.update(screened.doubts)
-        if options.pulse:
-            cube = replace(cube, kept=echoes.compressed(cube.kept, options.pulse))
-
-        result = assemble(
-            cube,
-            scene,
-            pfa,
-            self._radar,
-            self._limits,
-            self._unfold,
-            unsure,
-            (common, each if np.ndim(frame) == 3 else each[:, 0]),
-        )
+            (cube, scene), unsure = search(cube, options), None
+        masks = cube.masks(np.shape(frame))
+        result = assemble(cube, scene, pfa, self._radar, self._limits, self._unfold, unsure, masks)
         if self._carry:
             self.prior = priors.carry_over(likely, result, self._drift(result))
         voice(

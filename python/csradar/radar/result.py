@@ -14,7 +14,7 @@ from csradar.radar.pictures import Picture
 from csradar.radar.points import bearings, division, repeats
 from csradar.radar.points.cloud import Points, points
 from csradar.radar.points.parameters import RadarParameters
-from csradar.radar.targets.scene import Scene
+from csradar.radar.scene import Scene
 
 _LOWEST_SNR = 1e-3  # a target in a null of the picture still has a finite snr_db
 _DEVIATIONS, _BIAS = 3, 0.05  # how far under zero range a target may be fitted: errors, and bins
@@ -162,17 +162,14 @@ def assemble(
 ) -> RangeDopplerMap:
     """The last stage: centre the maps, and list the targets in bins and in units."""
     (bins, chirps), samples = scene.power.shape, frame.valid.shape[1]
-    tones, reliable = (
-        scene.targets,
-        ~np.logical_or.reduce([np.zeros(bins, bool), *scene.doubts.values()]),
-    )
+    tones, reliable = scene.targets, scene.doubts == 0
     row = tones.cell // chirps
-    rows, which = np.unique(row, return_inverse=True)
-    floor = np.sort(scene.variance[rows], axis=1)[which, chirps // 2]
     at, at_std = _ranges(frame, scene.power, tones)
     # A return that fills its range bin is that bin's variance, and is measured against others.
     snr = np.where(
-        np.isnan(tones.amplitudes[:, 0]), tones.ratio, scene.power.ravel()[tones.cell] / floor
+        np.isnan(tones.amplitudes[:, 0]),
+        tones.ratio,
+        scene.power.ravel()[tones.cell] / scene.usual[row],
     )
     columns = {
         "range_bin": at,

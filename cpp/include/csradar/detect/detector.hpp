@@ -44,7 +44,8 @@ class Detector {
   Detector(Detector&&);
   ~Detector();
 
-  Summary run(const Snapshot<T>& snapshot, Index max_iter, const Maps<T>& maps, Pulse& pulse);
+  Summary run(const Snapshot<T>& snapshot, Index max_iter, const Maps<T>& maps,
+              Heartbeat& heartbeat);
 
  private:
   class Stages;  // out of sight, so that the bindings do not compile them

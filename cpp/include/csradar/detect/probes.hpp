@@ -19,7 +19,7 @@ class ProbedResponse {
 
   // `prior` may be empty. `typical` is Lambda for an average cell.
   void compute(const ActiveSet& active, const Eigen::ArrayXf& prior, float typical, Response& out,
-               Pulse& pulse) {
+               Heartbeat& heartbeat) {
     const Index cells = design_.cells;
     ridge_ = inside_ = blank(cells);
     for (Index j = 0; j < active.size(); ++j) {
@@ -28,12 +28,12 @@ class ProbedResponse {
     }
     out.reset(design_);
     view(out.coefficient, cells) = typical;
-    if (!design_.lags().empty()) solve_nearby(active, typical, out, pulse);
+    if (!design_.lags().empty()) solve_nearby(active, typical, out, heartbeat);
     const Index probes = std::clamp<Index>(kGroupSamples / form_groups(prior), 1, kMaxProbes);
     random_.seed(1);  // always the same, so that a result depends on its snapshot alone
-    fit_coefficient(probes, typical, out, pulse);
-    fit_sum(active, active.ridge, probes / 2 + 1, out.coefficient, out.absorbed, pulse);
-    fit_sum(active, active.pull, probes / 2 + 1, out.coefficient, out.leaked, pulse);
+    fit_coefficient(probes, typical, out, heartbeat);
+    fit_sum(active, active.ridge, probes / 2 + 1, out.coefficient, out.absorbed, heartbeat);
+    fit_sum(active, active.pull, probes / 2 + 1, out.coefficient, out.leaked, heartbeat);
   }
 
  private:
@@ -71,14 +71,15 @@ class ProbedResponse {
     return b;
   }
 
-  void solve_nearby(const ActiveSet& active, float typical, Response& out, Pulse& pulse) const {
+  void solve_nearby(const ActiveSet& active, float typical, Response& out,
+                    Heartbeat& heartbeat) const {
     std::vector<int32_t> rank(design_.cells, -1);
     for (Index j = 0; j < active.size(); ++j) rank[active.cells[j]] = int32_t(j);
     const float scale = typical / float(design_.diagonal);  // the far cells' share is taken out
     Block h;
     Column tie;
     for (Index i = 0; i < design_.cells; ++i) {
-      pulse.beat(kMax);
+      heartbeat.beat(kMax);
       Index near[kMax], count = 0;
       for (const Design::Lag& lag : design_.lags())
         if (const Index j = rank[design_.lag(i, lag.index)]; j >= 0) near[count++] = j;
@@ -140,7 +141,7 @@ class ProbedResponse {
 
   // Moves move_ on S until (G + d) move_ = force_ there, by conjugate gradients, and leaves
   // G move_ in image_.
-  void relax(Pulse& pulse) {
+  void relax(Heartbeat& heartbeat) {
     const size_t packs = move_.size();
     image_ = move_;
     design_.op.gram(image_, scratch_);
@@ -150,7 +151,7 @@ class ProbedResponse {
     double left = energy(force_);
     const double enough = kLeftEnergy * left;
     for (int step = 0; step < kMaxSteps && left > enough; ++step) {
-      pulse.beat(design_.cells);
+      heartbeat.beat(design_.cells);
       product_ = direction_;
       design_.op.gram(product_, scratch_);
       const auto pushed = [&](size_t p) { return product_[p] + direction_[p] * ridge_[p]; };
@@ -170,7 +171,7 @@ class ProbedResponse {
   }
 
   // (G move)_i is Lambda_i move_i, plus a part that is independent of cell i's own probe.
-  void fit_coefficient(Index probes, float typical, Response& out, Pulse& pulse) {
+  void fit_coefficient(Index probes, float typical, Response& out, Heartbeat& heartbeat) {
     std::vector<double> found(groups_), expected(groups_);
     zero(probe_, design_.op.packs());
     for (Index k = 0; k < probes; ++k) {
@@ -178,7 +179,7 @@ class ProbedResponse {
       force_ = move_ = probe_;
       for (size_t p = 0; p < force_.size(); ++p)
         force_[p] = force_[p] * (ridge_[p] + Lanes::all(typical));
-      relax(pulse);
+      relax(heartbeat);
       for (Index i = 0; i < design_.cells; ++i) {
         const Complex probe = std::conj(get(probe_, i));
         found[group_[i]] += times(probe, get(image_, i)).real();
@@ -195,14 +196,14 @@ class ProbedResponse {
 
   // Adds to `sum` what it lacks, on average over a group, of sum_j |beta_ij|^2 power_j.
   void fit_sum(const ActiveSet& active, const std::vector<float>& power, Index probes,
-               const Floats& coefficient, Floats& sum, Pulse& pulse) {
+               const Floats& coefficient, Floats& sum, Heartbeat& heartbeat) {
     std::vector<double> lacking(groups_), count(groups_);
     for (Index k = 0; k < probes; ++k) {
       zero(force_, design_.op.packs());
       move_ = force_;
       for (Index j = 0; j < active.size(); ++j)
         set(force_, active.cells[j], draw() * std::sqrt(power[j]));
-      relax(pulse);
+      relax(heartbeat);
       for (Index i = 0; i < design_.cells; ++i) {
         const float lambda = get(coefficient, i);
         lacking[group_[i]] += std::norm(get(image_, i) - lambda * get(move_, i));

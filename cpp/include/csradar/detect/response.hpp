@@ -45,7 +45,7 @@ class ExactResponse {
 
   explicit ExactResponse(const Design& design) : design_(design) {}
 
-  void compute(const ActiveSet& active, Response& out, Pulse& pulse) {
+  void compute(const ActiveSet& active, Response& out, Heartbeat& heartbeat) {
     const float least = kLeastRidge * float(design_.diagonal);
     invert(active, least);
     sum_rows(active);
@@ -54,7 +54,7 @@ class ExactResponse {
     if (design_.diffuse() && active.size() > kMaxEach)
       fill_average(active, out);
     else
-      fill_each(active, out, pulse);
+      fill_each(active, out, heartbeat);
     // An active cell is left out by the Schur complement: beta_ij = H^-1_ij / (Lambda_i H^-1_ii).
     for (Index j = 0; j < active.size(); ++j) {
       const float total = 1 / inverse_.diagonal(j);
@@ -114,9 +114,9 @@ class ExactResponse {
   }
 
   // The inactive cells one by one, from two products with G for each active cell.
-  void fill_each(const ActiveSet& active, Response& out, Pulse& pulse) {
+  void fill_each(const ActiveSet& active, Response& out, Heartbeat& heartbeat) {
     for (Index j = 0; j < active.size(); ++j) {
-      pulse.beat(2 * design_.cells);
+      heartbeat.beat(2 * design_.cells);
       spread(active, j + 1, [&](Index k) { return inverse_.root(k, j); });
       for (size_t p = 0; p < column_.size(); ++p)
         out.coefficient[p] = out.coefficient[p] - column_[p].norm();

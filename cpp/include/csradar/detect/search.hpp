@@ -84,7 +84,8 @@ class Search {
         turning_(problem.op.packs(), P::all(0)),
         power_(problem.op.packs()) {}
 
-  Fit run(Thresholds& thresholds, std::optional<double> noise, Index max_iter, Pulse& pulse) {
+  Fit run(Thresholds& thresholds, std::optional<double> noise, Index max_iter,
+          Heartbeat& heartbeat) {
     const double diagonal = design_.diagonal;
     const double rounding = std::max(kRoundings * std::numeric_limits<T>::epsilon(), kFinest);
     fit_.floor = std::pow(rounding * problem_.peak() / diagonal, 2);
@@ -95,7 +96,7 @@ class Search {
 
     const auto advance = [&](double tolerance) {
       const Outcome outcome =
-          solve(problem_, Method::kAuto, {reachable(tolerance), max_iter}, pulse);
+          solve(problem_, Method::kAuto, {reachable(tolerance), max_iter}, heartbeat);
       max_iter -= outcome.iterations;
       find_coefficient();
       measure(least);

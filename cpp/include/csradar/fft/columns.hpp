@@ -38,6 +38,52 @@ class Columns {
   std::vector<uint32_t> places_;
 };
 
+// The same for exactly this length. One with a large factor is Bluestein's: a convolution between
+// two chirps exp(-i pi n^2 / length).
+template <class T>
+class Dft {
+  using C = ComplexPack<T>;
+
+ public:
+  explicit Dft(Index length)
+      : length_(length), host_(radices(length).empty() ? 2 * length - 1 : length) {
+    if (direct()) return;
+    zero(kernel_, host_.length());
+    for (Index n = 0; n < length; ++n) {
+      chirp_.push_back(root<T>(n * n, 2 * length));
+      kernel_[n] = kernel_[(host_.length() - n) % host_.length()] =
+          C::all(std::conj(chirp_[n]) / T(host_.length()));
+    }
+    host_.forward(kernel_.data());
+  }
+
+  Index place(Index frequency) const { return direct() ? host_.place(frequency) : frequency; }
+
+  void forward(C* column) const {
+    if (direct()) return host_.forward(column);
+    Signal<T> padded(host_.length(), C::all(0));
+    for (Index n = 0; n < length_; ++n) padded[n] = column[n] * C::all(chirp_[n]);
+    host_.forward(padded.data());
+    for (Index n = 0; n < host_.length(); ++n) padded[n] = padded[n] * kernel_[n];
+    host_.inverse(padded.data());
+    for (Index n = 0; n < length_; ++n) column[n] = padded[n] * C::all(chirp_[n]);
+  }
+
+  void inverse(C* column) const {
+    if (direct()) return host_.inverse(column);
+    std::reverse(column + 1, column + length_);
+    forward(column);
+  }
+
+ private:
+  bool direct() const { return host_.length() == length_; }
+
+  Index length_;
+  Columns<T> host_;
+  std::vector<std::complex<T>> chirp_;
+  Signal<T> kernel_;
+};
+
 // The FFT of a column that is padded with zeros to twice its length or more. Its even and its odd
 // frequencies are two transforms of half the length, which saves the first pass.
 template <class T>

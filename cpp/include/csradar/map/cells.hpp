@@ -1,11 +1,11 @@
 // A value for each cell of the range-Doppler map, and filters over such values.
 #pragma once
 
-#include "csradar/locate/model/phase.hpp"
+#include "csradar/common/circle.hpp"
 
 namespace csradar::map {
 
-using locate::wrapped;
+using namespace common;
 
 // Rows are range bins, and columns Doppler bins in FFT order.
 template <class T>

@@ -12,6 +12,6 @@ struct Dense {
   std::vector<Index> tops;  // the highest cell of each patch of clutter that is a return itself
 };
 
-Dense dense_of(const Picture& picture, const NoiseModel& model, Pulse& pulse);
+Dense dense_of(const Picture& picture, const NoiseModel& model, Heartbeat& heartbeat);
 
 }  // namespace csradar::map

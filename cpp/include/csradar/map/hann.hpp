@@ -1,19 +1,18 @@
 // Hann's taper at the samples' midpoints, and what it makes of a tone.
 #pragma once
 
-#include "csradar/locate/model/phase.hpp"
+#include "csradar/common/circle.hpp"
 
 namespace csradar::map {
 
-using locate::circular;
-using locate::Complex;
-using locate::kPi;
-using locate::turn;
+using namespace common;
 
 inline constexpr Index kLobe = 2;  // cells on each side; beyond them a tone is 31 dB down
 
 // The variance of the time under the square of the taper, with the frame as its unit.
 inline constexpr double kTimeVar = 0.02;
+
+inline constexpr double kHannPower = 0.375;  // The mean square of the taper.
 
 inline Eigen::ArrayXd hann(Index length) {
   return Eigen::ArrayXd::NullaryExpr(length, [&](Index i) {
@@ -24,12 +23,12 @@ inline Eigen::ArrayXd hann(Index length) {
 // A tone's distance in bins from its peak cell, given the powers of three cells.
 inline double hann_offset(double below, double peak, double above) {
   below = std::sqrt(below), peak = std::sqrt(peak), above = std::sqrt(above);
-  return std::clamp(2 * (above - below) / (below + 2 * peak + above + 1e-300), -0.5, 0.5);
+  return std::clamp(2 * (above - below) / (below + 2 * peak + above + kTiny), -0.5, 0.5);
 }
 
 // The amplitude that a unit tone has x bins away: sinc(x) / (1 - x^2).
 inline double hann_lobe(double x) {
-  if (x == locate::whole(x)) return x == 0 ? 1 : std::abs(x) == 1 ? 0.5 : 0;
+  if (x == whole(x)) return x == 0 ? 1 : std::abs(x) == 1 ? 0.5 : 0;
   return turn(x / 2).imag() / (kPi * x * (1 - x * x));
 }
 

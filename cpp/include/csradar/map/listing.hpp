@@ -6,7 +6,6 @@
 // 3. Those peaks are taken out in turn, and what then stands beside them is listed too.
 #pragma once
 
-#include "csradar/locate/model/terms.hpp"
 #include "csradar/map/dense.hpp"
 #include "csradar/map/remainder.hpp"
 
@@ -14,18 +13,19 @@ namespace csradar::map {
 
 struct Listing {
   std::vector<Target> tones;
-  const bool* dense;  // the cells that the tones have not seen
+  const uint8_t* dense;  // the cells that the tones have not seen
   // Only for the echoes of a pulse: the cells that are clear of range sidelobes. The map does not
   // know their tones' shape, and takes them on trust.
-  const bool* clear;
-  const bool* explained;  // as in locate::Findings, or null if the tones say nothing of it
-  locate::PerCell pfa;
+  const uint8_t* clear;
+  const uint8_t*
+      explained;  // as the search for points found them, or null if the tones say nothing of it
+  PerCell pfa;
   double unit;
 };
 
 // The dense cells get their `p_values`. The picture's spectra are used up.
 std::vector<Target> list_targets(Picture& picture, const NoiseModel& model,
                                  const std::vector<Index>& tops, Listing listing, double* p_values,
-                                 Pulse& pulse);
+                                 Heartbeat& heartbeat);
 
 }  // namespace csradar::map

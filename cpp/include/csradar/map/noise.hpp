@@ -7,6 +7,7 @@
 // that level lie the taper's sidelobes, which do not fluctuate.
 #pragma once
 
+#include "csradar/common/quantiles.hpp"
 #include "csradar/map/picture.hpp"
 
 namespace csradar::map {
@@ -22,7 +23,7 @@ enum class Origin {
 
 class NoiseModel {
  public:
-  NoiseModel(const Picture& picture, Origin origin, bool with_clutter, Pulse& pulse);
+  NoiseModel(const Picture& picture, Origin origin, bool with_clutter, Heartbeat& heartbeat);
 
   // Measures the noise's slope along Doppler and adds it to the excess.
   void add_slope(const Flags& dense);
@@ -60,9 +61,6 @@ class NoiseModel {
 };
 
 // The mean power in each cell that holds clutter, and 0 in the others.
-Map<float> clutter_of(const Picture& picture, const NoiseModel& model, Pulse& pulse);
-
-// The value that the mean of k exponential variables of unit mean stays under with probability p.
-double gamma_quantile(double k, double p);
+Map<float> clutter_of(const Picture& picture, const NoiseModel& model, Heartbeat& heartbeat);
 
 }  // namespace csradar::map

@@ -2,21 +2,16 @@
 // transformed along Doppler only.
 #pragma once
 
-#include <memory>
-
-#include "csradar/locate/samples/cube.hpp"
+#include "csradar/common/range_bins.hpp"
 #include "csradar/map/cells.hpp"
 #include "csradar/map/hann.hpp"
-#include "csradar/parallel.hpp"
-#include "csradar/team.hpp"
 
 namespace csradar::map {
 
 class Picture {
  public:
-  // T is float or double.
-  template <class T>
-  Picture(const locate::Cube<T>& cube, Index chirps, bool gated, Team& team);
+  // With `remove_static`, each range bin loses its mean over the chirps.
+  Picture(const RangeBins& range_bins, bool remove_static, Team& team);
 
   bool real() const { return bins < samples; }
   bool wraps() const { return !gated && !real(); }
@@ -28,9 +23,21 @@ class Picture {
     if (real() && (r < 0 || r >= bins)) r = r < 0 ? -r : samples - r, c = -c;
     return row(r) * chirps + wrapped(c, chirps);
   }
-  // The first antenna's value in a cell. Each further one's lies `bins` on.
-  std::complex<float>* at(Index r, Index c) const {
-    return reinterpret_cast<std::complex<float>*>(spectra_.get()) + c * antennas * bins + r;
+  // One cell's value on each antenna.
+  struct Cell {
+    float* first;
+    Index stride;
+
+    std::complex<float> operator[](Index k) const {
+      return {first[k * stride], first[k * stride + kWidth]};
+    }
+    void set(Index k, std::complex<float> z) const {
+      first[k * stride] = z.real(), first[k * stride + kWidth] = z.imag();
+    }
+  };
+  Cell at(size_t r, Index c) const {
+    return {&spectra_[r / kWidth * antennas][doppler_.place(c)].re[r % kWidth],
+            2 * kWidth * spectra_.stride()};
   }
   // The amplitude in the cell of a unit tone that lies on it.
   double gain() const { return std::sqrt(double(chirps * (gated ? 4 : samples))) / 4; }
@@ -40,7 +47,8 @@ class Picture {
   Map<float> power;  // the mean over the antennas
 
  private:
-  std::unique_ptr<float[]> spectra_;
+  fft::Dft<float> doppler_;
+  Lines<Values> spectra_;  // A line for each pack of range bins and each antenna.
 };
 
 // A local maximum, and the power of a tone's top that would give its cell and those beside it.

@@ -1,12 +1,10 @@
 // The picture less the main lobes of the targets that have been listed so far.
 #pragma once
 
-#include "csradar/locate/model/target.hpp"
+#include "csradar/common/records.hpp"
 #include "csradar/map/picture.hpp"
 
 namespace csradar::map {
-
-using locate::Target;
 
 class Remainder {
  public:

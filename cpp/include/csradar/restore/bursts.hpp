@@ -6,9 +6,11 @@
 // give.
 #pragma once
 
-#include "csradar/restore/sheet.hpp"
+#include "csradar/common/lanes.hpp"
 
 namespace csradar::restore {
+
+using namespace common;
 
 inline constexpr double kSkirt = 0.25;  // of a run's length, on each side
 inline constexpr double kHarmful = 2;  // times the level: such a sample adds more noise than signal

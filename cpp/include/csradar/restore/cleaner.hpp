@@ -11,10 +11,10 @@ namespace csradar::restore {
 
 class Cleaner {
  public:
-  Cleaner(Fit& fit, Crew& crew);
+  Cleaner(FrameFit& fit, Team& team);
 
   // In the place of all rounds: lets the fit take the range bins that hold echoes, whole.
-  void glance();
+  void glance(const Piece& piece, Index chirps, Bursts& bursts);
 
   // Decides the first mask, and returns the highest energy that a range bin has left.
   double start();
@@ -22,16 +22,17 @@ class Cleaner {
   // Decides the fit's mask anew, and returns the greatest share of a panel that has changed.
   double update(bool settled);
 
-  void finish(const Outputs& outputs, Report& report);
-  void describe(Report& report) const;
+  // Adds what has been found to the `bursts` of a frame of so many chirps.
+  void finish(const Piece& piece, Index chirps, Bursts& bursts);
 
  private:
   std::vector<uint8_t> borders(bool settled) const;
   bool split(bool settled);
+  void describe(const Piece& piece, Index chirps, Bursts& bursts) const;
 
-  Fit& fit_;
-  Crew& crew_;
-  const Mask recorded_;
+  FrameFit& fit_;
+  Team& team_;
+  const LaneMask recorded_;
   std::vector<std::unique_ptr<Panel>> panels_;
   bool steady_ = false, seen_ = false, settled_ = false;
 };

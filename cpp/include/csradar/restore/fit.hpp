@@ -1,7 +1,7 @@
 // The fit of a frame, a round at a time.
 #pragma once
 
-#include "csradar/restore/crew.hpp"
+#include "csradar/common/quantiles.hpp"
 #include "csradar/restore/restore.hpp"
 #include "csradar/restore/row.hpp"
 
@@ -11,12 +11,20 @@ enum class Round {
   kWary,  // interference may be left, which is the same on all antennas
   kPlain,
   kLast,
-  kTonesOnly,  // the last, where no frame is wanted
+
 };
 
-class Fit {
+// The most of the valid chirps that count as fitted, or the debiasing would grow without bound.
+inline constexpr double kMostFitted = 0.75;
+
+class FrameFit {
  public:
-  Fit(const Request& request, Crew& crew);
+  // It fits the first `antennas`. With `screened`, its mask may change. `bins` may be empty.
+  FrameFit(const Cube& cube, const Mask& mask, const Request& request, Index antennas,
+           bool screened, std::optional<RangeBins> bins, Team& team);
+
+  // They are as in Request, for a frame of so many `cells` along Doppler.
+  void set_weights(const float* weights, Index cells);
 
   // Whether rounds depend on each other: holes in chirps tie the range bins together.
   bool holes() const { return holes_; }
@@ -49,10 +57,9 @@ class Fit {
     return {left.re[chirp % kWidth], left.im[chirp % kWidth]};
   }
 
-  // The range FFT of a line that has room for `length()` values, and where it leaves each row.
-  void to_rows(Values* line) const;
-  Index place(Index row) const { return gated ? row : range_.place(row); }
-  Index length() const { return length_; }
+  // The range FFT of a line, and where it leaves each row.
+  void to_rows(Values* line) const { bins_.to_bins(line); }
+  Index place(Index row) const { return bins_.place(row); }
   Index rows() const { return rows_; }
 
   // The power in a sample at the last round: of all, and of what a range bin has beside its mean.
@@ -66,23 +73,23 @@ class Fit {
   void take_echoes();
 
   // After the last round.
-  void finish(const Outputs& outputs);
+  void debias();
+  // Then one of these. The second gives the debiased frame, and `filled` if that is wanted.
+  RangeBins take_bins() { return std::move(bins_); }
+  std::pair<Cube, Cube> frames();
   std::vector<RowReport> take_reports() { return std::move(reports_); }
 
   const Index chirps, groups, antennas, samples;
   const bool gated, turned;
-  Mask valid;
+  LaneMask valid;
   std::vector<double> mean_power;  // of the mean chirp, in each sample
 
  private:
-  static constexpr Index kPooled = 8;  // range bins on each side that share their noise
-
   static double gain_of(double chirps, double valid, double fitted);
-  static double median_near(const std::vector<double>& levels, Index row);
 
   struct alignas(64) Worker {
     Row row;
-    Aperture aperture;
+    ValidChirps chirp_mask;
     Pursuit pursuit;
     Wiener wiener;
     Reals<float> summed, prior;
@@ -93,26 +100,30 @@ class Fit {
     return !gated ? used_[group] : valid.count == 1 ? valid(group, 0)[sample] : any_[group][sample];
   }
   const Row& gather(Index row, Worker& worker) const;
-  void to_samples(Values* line) const;
+
   void prior_of(Index row, bool settled, Worker& worker) const;
-  void estimate(Index row, bool settled, Round kind, Worker& worker, Pulse& pulse);
+  void estimate(Index row, bool settled, Round kind, Worker& worker, Heartbeat& heartbeat);
   void residual_to_rows();
-  double median_level() const;
+
   void find_peaks();
 
-  const Request& request_;
-  Crew& crew_;
-  const Grid grid_;
-  const fft::Columns<float> range_;
-  const Index length_, rows_;
+  const Cube cube_;
+  const Output output_;
+  Team& team_;
+  const DopplerGrid grid_;
+  RangeBins bins_;
+  const Lines<Values>& sheet_ = bins_.lines;
+  const Index rows_;
+  std::vector<double> thresholds_[2];  // For all channels, and for one.
+  std::vector<float> weights_;         // rows x points
   bool holes_ = false, direct_ = false;
   double cover_ = 1, seen_ = 0;  // on an average antenna; and the chirps in an average row
   std::vector<double> covers_;   // for each mask
   Reals<float> used_;
-  Aperture aperture_;
+  ValidChirps chirp_mask_;
   std::vector<Index> order_;  // of the rows in memory
   std::vector<float> steps_;
-  Lines<Values> data_, fit_, sheet_;
+  Lines<Values> data_, fit_;
   Lines<Lanes> any_, taken_, rest_;
   std::vector<double> levels_, floors_, noise_, waiting_, moving_, means_;
   Reals<float> peaks_, peak_rows_;  // of the tones at each point

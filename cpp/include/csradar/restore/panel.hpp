@@ -13,7 +13,8 @@ namespace csradar::restore {
 class Panel {
  public:
   // It takes over the steady bursts of a `parent`, of whose antennas it has some.
-  Panel(Fit& fit, Crew& crew, const Mask& recorded, Index first, Index end, const Panel* parent);
+  Panel(FrameFit& fit, Team& team, const LaneMask& recorded, Index first, Index end,
+        const Panel* parent);
 
   // Starts the fit again, from a mean chirp that bursts enter less.
   void refine_mean();
@@ -45,7 +46,7 @@ class Panel {
   void write(uint8_t* causes, float* misfit) const;
 
   const Index first, end;             // of its antennas
-  double excess = 0, cover = 0;       // as in Report
+  double excess = 0, cover = 0;       // as in Bursts
   std::vector<uint8_t> intermittent;  // likewise
 
  private:
@@ -70,9 +71,9 @@ class Panel {
   double apply();
   Lanes bad(Index group, Index sample) const;
 
-  Fit& fit_;
-  Crew& crew_;
-  const Mask& recorded_;
+  FrameFit& fit_;
+  Team& team_;
+  const LaneMask& recorded_;
   const Index lines_, length_;  // along time
   Lines<Lanes> exists_, kept_, turned_, by_pulse_, bad_, proofs_;
   Powers powers_;

@@ -13,7 +13,7 @@ class CoordinateDescent {
   explicit CoordinateDescent(Problem<T>& problem) : problem_(problem), a_(problem.op.columns()) {}
 
   // An iteration is as many updates as there are cells in play: one sweep, where they all fit.
-  Outcome run(Stop stop, Pulse& pulse) {
+  Outcome run(Stop stop, Heartbeat& heartbeat) {
     Outcome outcome = problem_.outcome(0, stop.tol);
     double spent = 0;
     while (!outcome.converged && spent < stop.max_iter && std::isfinite(outcome.optimality)) {
@@ -23,7 +23,7 @@ class CoordinateDescent {
       const double goal =
           problem_.weight_scale * std::max(stop.tol / 2, entering * (share < 1 ? 1 : 0.1));
       for (int sweeps = 0; spent < stop.max_iter && sweeps < 200; ++sweeps) {
-        pulse.beat(state_.size() * kLanes<T> * cells_.size());
+        heartbeat.beat(state_.size() * kLanes<T> * cells_.size());
         spent += share;
         if (!(sweep() > goal)) break;
       }

@@ -16,7 +16,7 @@ double curvature_along_gradient(Problem<T>& problem) {
 }
 
 template <class T>
-Outcome fista(Problem<T>& problem, Stop stop, Pulse& pulse) {
+Outcome fista(Problem<T>& problem, Stop stop, Heartbeat& heartbeat) {
   using P = Pack<T>;
   const size_t packs = problem.x.size();
   double curvature = curvature_along_gradient(problem);
@@ -28,7 +28,7 @@ Outcome fista(Problem<T>& problem, Stop stop, Pulse& pulse) {
 
   double t = 1, momentum = 0;
   for (Index iteration = 1; iteration <= stop.max_iter; ++iteration) {
-    pulse.beat(problem.op.cells());
+    heartbeat.beat(problem.op.cells());
     const P beta = P::all(T(momentum)), step = P::all(T(1 / curvature));
     const auto ahead = [&](const Signal<T>& now, const Signal<T>& last, size_t p) {
       return now[p] + (now[p] - last[p]) * beta;

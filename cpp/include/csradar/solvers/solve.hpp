@@ -9,6 +9,6 @@ enum class Method { kAuto, kFista, kCoordinateDescent };
 
 // Starts from problem.x, and leaves the solution and its gradient in problem.x and problem.g.
 template <class T>
-Outcome solve(Problem<T>& problem, Method method, Stop stop, Pulse& pulse);
+Outcome solve(Problem<T>& problem, Method method, Stop stop, Heartbeat& heartbeat);
 
 }  // namespace csradar

@@ -100,17 +100,17 @@ class Splitting {
                problem.g,  problem.scratch, problem.spare_reals, c_} {}
 
   // Gives up early when rounding error, not the method, holds the optimality up.
-  Outcome run(double first_optimality, Stop stop, Pulse& pulse) {
+  Outcome run(double first_optimality, Stop stop, Heartbeat& heartbeat) {
     start();
     // A step of this size should leave x within the tolerance; a failed check corrects that.
     double target = 3 * stop.tol * problem_.weight_scale;
     bool arrived = false;
     if constexpr (std::is_same_v<T, double>)
-      if (worth_roughing(first_optimality)) arrived = rough_out(target, stop.max_iter, pulse);
+      if (worth_roughing(first_optimality)) arrived = rough_out(target, stop.max_iter, heartbeat);
     exact_.z.swap(problem_.g);
     exact_.begin();
     for (int failures = 0;; arrived = false) {
-      if (!arrived) iterate(exact_, target, 0, stop.max_iter, pulse);
+      if (!arrived) iterate(exact_, target, 0, stop.max_iter, heartbeat);
       const Outcome outcome = finish(stop.tol);
       if (outcome.converged || iterations_ == stop.max_iter || ++failures == 4) return outcome;
       target = last_.size * std::min(stop.tol / outcome.optimality, 0.9);
@@ -151,7 +151,7 @@ class Splitting {
 
   // Advances the z in problem.g in single precision, and tells whether that met the target.
   // Its memory is given back before double precision takes its own.
-  bool rough_out(double target, Index max_iter, Pulse& pulse) {
+  bool rough_out(double target, Index max_iter, Heartbeat& heartbeat) {
     Signal<float> b, z, work, scratch;
     Reals<float> w, keep;
     narrow(problem_.b, b, ComplexPack<T>::all(0));
@@ -160,16 +160,17 @@ class Splitting {
     Reflections<float> state{*problem_.rough, b, w, z, work, scratch, keep, c_};
     state.begin();
     // Should rounding hold the steps up, most of the iterations are still left.
-    iterate(state, target, kLastUlps, std::min(max_iter, kAdaptive), pulse);
+    iterate(state, target, kLastUlps, std::min(max_iter, kAdaptive), heartbeat);
     widen(z, problem_.g);
     return std::max(last_.size, last_.rounding) <= target;
   }
 
   // Goes on until a step is within the target, or within so many ulps.
   template <class U>
-  void iterate(Reflections<U>& state, double target, double ulps, Index until, Pulse& pulse) {
+  void iterate(Reflections<U>& state, double target, double ulps, Index until,
+               Heartbeat& heartbeat) {
     while (iterations_ < until) {
-      pulse.beat(problem_.op.cells());
+      heartbeat.beat(problem_.op.cells());
       // Full reflections are quickest on the slow modes; a plain step removes those they flip.
       last_ = state.advance(++iterations_ % 4 ? 2 : 1);
       if (!(last_.size > std::max(target, ulps * last_.rounding))) return;

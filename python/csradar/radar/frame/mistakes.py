@@ -1,8 +1,6 @@
 """Frames that can be searched, but are probably not what the caller meant. Each gets a warning."""
 
 import numpy as np
-import scipy.fft
-from scipy import ndimage
 
 from csradar._common import adc_codes
 from csradar._common.results import Array
@@ -13,20 +11,6 @@ JOIN_IQ = "if the last axis holds I and Q, pass frame[..., 0] + 1j * frame[..., 
 _FEW, _MANY = 16, 32  # most arrays have at most 16 antennas, and most frames at least 32 chirps
 _PROBES = 256  # values that an antenna's first check looks at
 _COARSE = 0.6  # of the values on one code: noise under half a code, where an ADC is given several
-_EDGE, _FADED = 1 / 16, 0.1  # Hamming's taper leaves 0.02 of the power in the outer sixteenths
-_FLANK = 6  # sixteenths from each end: between those, a taper is near its top
-_CALM = 0.25  # a quantile that is clean under any cover of interference that can be handled
-# From each of the outer sixteenths to the next, Hamming's taper about triples the power.
-_STRIPS, _RISE = np.arange(4), 1.3
-_STEEP = 30.0  # from the second to the third: Hann's has 6, and a burst's skirt far more
-_FEWEST_AT_EDGE = 8  # samples of noise, whose mean is under a tenth once in 500,000
-_COLUMN_DEVIATIONS = 4  # over the median, for a column of samples to hold more than noise
-_TONE_OVER_NOISE = 12.0  # a spectrum's peak over its mean, which noise reaches once in 1,000
-# The share of a gate's power in one tone; of few chirps it takes most, or noise would pass.
-_ONE_TONE, _ONE_OF_FEW = 0.25, 0.7
-_LOUD, _AROUND_LOUD = 2.0, 9  # a power that noise seldom has over its like, and samples of a skirt
-_FEWEST_FOR_TONE = 4  # chirps: fewer always look like one
-_SHARPER = 4.0  # a point stands `samples` times higher in its own domain; a room, a few times
 
 
 def check_axes(frame: Array, gated: bool, listed: int | None) -> None:
@@ -124,88 +108,18 @@ def warn_of_clipping(share: float, rail: float) -> None:
     )
 
 
-def faded_axes(power: Array, valid: Array, gated: bool) -> list[str]:
-    """The axes of `power` (chirps, samples) that fade towards both ends, as under a taper."""
-    found = []
-    for axis, name in enumerate(["slow time", "fast time"][: 2 - gated]):
-        along, good = (power.T, valid.T) if axis else (power, valid)
-        edge = int(len(along) * _EDGE)
-        inner = _FLANK * edge
-        parts = slice(edge), slice(len(along) - edge, None), slice(inner, len(along) - inner)
-        first, last, middle = (along[part][good[part]] for part in parts)
-        if min(len(first), len(last), len(middle)) >= _FEWEST_AT_EDGE:
-            ends = max(first.sum() / len(first), last.sum() / len(last))
-            found += [name] * bool(0 < ends < _FADED * middle.sum() / len(middle))
-    return found
-
-
-def is_tapered(misfit: Array, valid: Array, gated: bool) -> bool:
-    """Warn if the noise fades towards both ends of an axis, as only a taper makes it.
-
-    Two close targets can beat like a taper, and interference can fill the middle. So it is the
-    calm part of what a fit leaves that must grow inwards.
-    """
-
-    def rises(power: Array, good: Array) -> bool:
-        width = max(int(len(power) * _EDGE), 1)
-        strips = [power[at : at + width][good[at : at + width]] for at in width * _STRIPS]
-        calm = np.array([np.quantile(s, _CALM) if s.size else np.nan for s in strips])
-        return bool((calm[1:] > _RISE * calm[:-1]).all() and calm[2] < _STEEP * calm[1])
-
-    views = {"slow time": (misfit, valid), "fast time": (misfit.T, valid.T)}
-    axes = [
-        name
-        for name in faded_axes(misfit, valid, gated)
-        if rises(*views[name]) and rises(*(view[::-1] for view in views[name]))
-    ]
-    if axes:
+def warn_of_processing(windowed: int, transformed: bool) -> None:
+    """For a frame that has been through a window or an FFT. `windowed` has a bit for each axis."""
+    if transformed:
         warn(
-            f"frame looks windowed along {' and '.join(axes)}, which splits targets and raises "
-            "the false alarms: pass the samples without a window",
+            "frame looks transformed in range already, with its echoes in a few samples of each "
+            "chirp: pass gated=True (--gated), or the ADC's own samples",
             DataWarning,
         )
-    return bool(axes)
-
-
-def check_transformed(kept: Array, unit: float, used: Array, power: Array) -> bool:
-    """Warn if the samples of one antenna are sparser as they stand than after the range FFT.
-
-    `power` is the mean in each of their columns.
-    """
-    chirps, samples = len(used), kept.shape[1]
-    # Echoes that are all in phase in the first sample look like a near target.
-    inner = power[2:-2]
-    if samples < _MANY or len(kept) < _FEWEST_FOR_TONE:
-        return False
-    column = 2 + int(inner.argmax())
-    if (
-        power[column]
-        < (1 + _COLUMN_DEVIATIONS / len(kept) ** 0.5) * np.sort(inner)[len(inner) // 2]
-    ):
-        return False
-    kept = kept * (1 / unit)
-    filled = np.zeros(chirps, complex)
-    filled[used] = kept[:, column]
-    spectrum = np.abs(scipy.fft.fft(filled, 2 * chirps)) ** 2
-    needed = max(_ONE_TONE * len(kept), min(_TONE_OVER_NOISE, _ONE_OF_FEW * len(kept)))
-    if spectrum.max() < needed * spectrum.mean():
-        return False
-    tone = np.exp(-1j * np.pi * spectrum.argmax() * np.flatnonzero(used) / chirps)
-    profile = tone.astype(np.result_type(kept, np.complex64)) @ kept
-    if spectrum.max() <= _SHARPER * (np.abs(scipy.fft.fft(profile, norm="ortho")) ** 2).max():
-        return False
-    # A glitch at one point of each ramp looks the same, but then the other samples hold echoes.
-    loud = ndimage.maximum_filter1d(power > _LOUD * np.median(power), _AROUND_LOUD)
-    rest = np.zeros((chirps, samples), complex)
-    rest[used] = kept * ~loud
-    as_gates = scipy.fft.fft(rest, axis=0)
-    # The sidelobes of gates add up at the two ends.
-    echoes = scipy.fft.fft(as_gates, norm="ortho")[:, _AROUND_LOUD:-_AROUND_LOUD]
-    if np.abs(echoes).max() > _LOUD**0.5 * np.abs(as_gates).max():
-        return False
-    warn(
-        "frame looks transformed in range already, with its echoes in a few samples of each "
-        "chirp: pass gated=True (--gated), or the ADC's own samples",
-        DataWarning,
-    )
-    return True
+    if windowed:
+        axes = ["slow time", "fast time", "slow time and fast time"][windowed - 1]
+        warn(
+            f"frame looks windowed along {axes}, which splits targets and raises the false alarms: "
+            "pass the samples without a window",
+            DataWarning,
+        )

@@ -1,5 +1,6 @@
 """A frame's samples, checked and brought into one form."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from csradar.detectors.tones import MAX_LENGTH, MAX_SAMPLES, unit_of
 from csradar.radar.frame import masks, mistakes
 
 MIN_CHIRPS = 4
+_CAUSES = "interference", "start-up", "rest of chirp"  # in the order of the core's `Cause`
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,17 @@ class Frame:
         """(chirps, samples): what any antenna has."""
         return self.mask[:, 0] if self.mask.shape[1] == 1 else np.asarray(self.mask.any(axis=1))
 
-    def masks(self) -> tuple[Array, Array]:
-        """For a result: what all live antennas have, and what each of the caller's has."""
+    def masks(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """For a result: what all live antennas have, and what each has in the caller's `shape`."""
         chirps, masks, samples = self.mask.shape
-        each = np.broadcast_to(self.mask, self.cube.shape)
-        if not self.alive.all():
-            each = np.zeros((chirps, len(self.alive), samples), bool)
-            each[:, self.alive] = self.mask
-        return self.valid if masks == 1 else np.asarray(self.mask.all(axis=1)), each
+        alive = self.alive[: math.prod(shape[1:-1])]
+        if alive.all():
+            each = np.broadcast_to(self.mask[:, : len(alive)], (chirps, len(alive), samples))
+        else:
+            each = np.zeros((chirps, len(alive), samples), bool)
+            each[:, alive] = self.mask[:, : alive.sum()]
+        common = self.valid if masks == 1 else np.asarray(self.mask.all(axis=1))
+        return common, each if len(shape) == 3 else each[:, 0]
 
     @property
     def real(self) -> bool:
@@ -53,28 +58,25 @@ class Frame:
         samples = self.valid.shape[1]
         return int((samples + 1) // 2 if self.real and not self.gated else samples)
 
-    @property
-    def wraps(self) -> bool:
-        """Whether the last range bin lies beside the first."""
-        return not (self.gated or self.real)
-
-    @cached_property
-    def holes(self) -> bool:
-        """Whether a chirp in use lacks samples."""
-        return bool(np.count_nonzero(self.mask) < len(self.kept) * self.mask[0].size)
-
-    def power(self) -> Array:
-        """(chirps, samples): each valid sample's power on the first antenna, over the unit's."""
-        power = np.zeros(self.valid.shape, np.float32)
-        values = self.kept[:, 0] * (1 / self.unit)
-        power[self.used] = (values * values.conj()).real
-        return power
-
     def without(self, causes: dict[str, Array]) -> "Frame":
         """The frame with more samples left out, each under the first cause that names it."""
         mask, left_out = _less(self.mask, self.left_out, causes)
         kept, used = _kept(self.cube, mask)
         return replace(self, kept=kept, mask=mask, used=used, left_out=left_out)
+
+    def screened(self, causes: Array, windowed: int, transformed: bool) -> "Frame":
+        """Warn of what the core's screening has seen, and leave out the samples that it has."""
+        mistakes.warn_of_processing(windowed, transformed)
+        if not causes.size:
+            return self
+        return self.without({name: causes == code for code, name in enumerate(_CAUSES, 1)})
+
+    def holding(self, cube: Array) -> "Frame":
+        """With other samples, which may have each antenna once for each of several transmitters."""
+        copies = cube.shape[1] // self.cube.shape[1]
+        mask = self.mask if self.mask.shape[1] == 1 else np.tile(self.mask, (1, copies, 1))
+        alive = np.tile(self.alive, copies)
+        return replace(self, cube=cube, kept=cube[self.used], mask=mask, alive=alive)
 
 
 class Profiles:

@@ -8,7 +8,7 @@ from csradar._common.results import Array
 from csradar.radar.frame.samples import Frame
 from csradar.radar.points import bearings, folds, turns
 from csradar.radar.points.parameters import RadarParameters
-from csradar.radar.targets.scene import Scene
+from csradar.radar.scene import Scene
 
 _SORTED = (
     "pass (chirps, antennas, samples) with every transmitter's chirps as antennas of their own, as "

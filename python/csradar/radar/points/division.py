@@ -1,8 +1,8 @@
 """Doppler division: transmitters that send at once, each with its own shift in Doppler.
 
-The frame is shifted back once for each transmitter, and the copies are searched as the antennas of
-one frame. That tests a target on all its lines jointly, for any shifts and any mask. Its lines also
-line up in part at the differences of the shifts, and those ghosts are then taken off the list.
+The core shifts the frame back once for each transmitter, and searches the copies as the antennas of
+one frame. A target's lines also line up in part at the differences of the shifts, and those ghosts
+are taken off the list here.
 
 Energies are in units of one channel's noise, and costs are negative log-likelihoods.
 """
@@ -22,8 +22,7 @@ from csradar.radar import artefacts
 from csradar.radar.frame.samples import Frame
 from csradar.radar.points import bearings, folds, turns
 from csradar.radar.points.parameters import RadarParameters
-from csradar.radar.targets.scene import Scene
-from csradar.radar.targets.search import Options, search
+from csradar.radar.scene import Options, Scene, search
 
 _SAME_OFFSET = 0.25  # Doppler bins: a line that far off keeps 80% of its power
 _SAME_LINE = 1.0  # bins: a ghost rests on fewer lines, so noise moves it further than its target
@@ -78,23 +77,28 @@ class _Pattern:
 def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
     """Search a frame (chirps, receivers, samples) of `radar`, which has `doppler_shifts`."""
     pattern = _Pattern(radar.doppler_shifts, len(frame.valid))
-    virtual = _shifted_back(frame, radar.doppler_shifts)
+    if (size := frame.cube.size * pattern.count) > MAX_SAMPLES:
+        raise ValueError(
+            f"frame has {size:,} samples on the virtual antennas of its doppler_shifts, over the "
+            f"limit of {MAX_SAMPLES:,}: pass fewer chirps or receivers"
+        )
     looser = np.asarray(np.clip(_LOOSEST, options.pfa, _LOOSER * options.pfa))
     # Static returns must be found, or nothing would explain their ghosts.
-    wide = replace(options, pfa=looser, remove_static=False)
-    if frame.bins < virtual.bins:
+    wide = replace(options, pfa=looser, remove_static=False, shifts=radar.doppler_shifts)
+    if frame.bins < (samples := frame.cube.shape[2]):
         # The copies of real samples are complex, and have each target again in their upper half.
-        rows = np.minimum(np.arange(virtual.bins), np.arange(virtual.bins, 0, -1))
+        rows = np.minimum(np.arange(samples), np.arange(samples, 0, -1))
         rows = np.minimum(rows, frame.bins - 1)
         pfa = looser[rows] if looser.ndim else looser
         wide = replace(wide, pfa=pfa, prior=None if options.prior is None else options.prior[rows])
-    scene = _nearest(_searched(virtual, wide, pattern.count), frame.bins)
+    virtual, scene = search(frame, wide)
+    scene = _nearest(scene, frame.bins)
     if not frame.gated:
-        scene = _retested(scene, pattern.count, len(frame.kept))
+        scene = _retested(scene, pattern.count, len(virtual.kept))
 
     length = virtual.bins * (1 + frame.gated)  # the first and last gates are no neighbours
     kept, claimed, unsure = _without_ghosts(scene, pattern, options.pfa, length)
-    scene = scene.changed(kept)
+    scene = scene.keeping(kept)
     tones, unsure = scene.targets, unsure[kept]
     lines = tones.amplitudes.reshape(len(tones), pattern.count, frame.cube.shape[1])
     # A line that lies under a stronger target says nothing of this one.
@@ -106,7 +110,7 @@ def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
     scene = replace(scene, targets=tones)
     if options.remove_static:
         moving = np.abs(circular(tones.doppler, pattern.chirps)) >= _STATIC
-        scene, unsure = scene.changed(moving), unsure[moving]
+        scene, unsure = scene.keeping(moving), unsure[moving]
     _mark(scene, options)
     return Divided(virtual, scene, unsure)
 
@@ -121,47 +125,10 @@ def mirror_images(frame: Frame, scene: Scene, shifts: tuple[float, ...]) -> Arra
     return found
 
 
-def _shifted_back(frame: Frame, shifts: tuple[float, ...]) -> Frame:
-    chirps, receivers, samples = frame.cube.shape
-    if (size := frame.cube.size * len(shifts)) > MAX_SAMPLES:
-        raise ValueError(
-            f"frame has {size:,} samples on the virtual antennas of its doppler_shifts, over the "
-            f"limit of {MAX_SAMPLES:,}: pass fewer chirps or receivers"
-        )
-    back = np.exp(-2j * np.pi * np.outer(np.flatnonzero(frame.used), shifts))
-    back = back.astype(np.result_type(frame.kept, np.complex64))
-    cube = kept = (frame.kept[:, None] * back[:, :, None, None]).reshape(len(back), -1, samples)
-    if len(kept) < chirps:
-        cube = np.zeros((chirps, len(shifts) * receivers, samples), kept.dtype)
-        cube[frame.used] = kept
-    mask = frame.mask if frame.mask.shape[1] == 1 else np.tile(frame.mask, (1, len(shifts), 1))
-    return replace(frame, cube=cube, kept=kept, mask=mask, alive=np.tile(frame.alive, len(shifts)))
-
-
-def _searched(virtual: Frame, options: Options, transmitters: int) -> Scene:
-    """A very strong target's many lines can pass for one return that is wide in Doppler."""
-    scene = search(virtual, options, None)
-    wide = np.isnan(scene.targets.amplitudes[:, 0])
-    if not wide.any() or scene.clutter.any():
-        return scene
-    # Searched as points, it takes one tone for each difference of two shifts, and no more.
-    points = search(virtual, replace(options, clutter=False), None)
-    tones = points.targets[points.targets.fitted]
-    beside = np.abs(tones.range - scene.targets.range[wide, None]) < _SAME_LINE
-    few = beside.sum(axis=1)
-    return points if ((few > 0) & (few <= transmitters**2)).all() else scene
-
-
 def _nearest(scene: Scene, bins: int) -> Scene:
     """The first `bins` range bins."""
-    maps = {
-        name: values[:bins]
-        for name, values in vars(scene).items()
-        if isinstance(values, np.ndarray) and values.ndim == 2
-    }
-    doubts = {cause: rows[:bins] for cause, rows in scene.doubts.items()}
-    inside = scene.targets.cell < bins * scene.power.shape[1]
-    return replace(scene, doubts=doubts, **maps).changed(inside)  # type: ignore[arg-type]
+    maps = {name: values[:bins] for name, values in vars(scene).items() if name != "targets"}
+    return replace(scene, **maps).keeping(scene.targets.cell < bins * scene.power.shape[1])
 
 
 def _retested(scene: Scene, transmitters: int, chirps: int) -> Scene:

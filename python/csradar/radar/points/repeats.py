@@ -6,7 +6,7 @@ from scipy import special
 from csradar._common.results import Array
 from csradar._common.tones import circular
 from csradar._common.warnings import DataWarning, warn
-from csradar.radar.targets.scene import Scene
+from csradar.radar.scene import Scene
 
 _STRONG = 100.0  # times the noise: every copy of such a return stands out of it
 _FEWEST, _MOST = 4, 32  # of the strongest returns that are tested: two ranges with two lines each
