@@ -99,11 +99,12 @@ py::tuple tones_of(const std::vector<Target>& targets, Index antennas) {
   Array<common::Complex> x({Index(targets.size()), antennas});
   common::Complex* out = x.mutable_data();
   for (const Target& target : targets) out = std::copy(target.x.begin(), target.x.end(), out);
-  return py::make_tuple(column(&Target::range), column(&Target::doppler),
-                        column(&Target::range_var), column(&Target::doppler_var),
-                        column(&Target::walk), column(&Target::bend), x, column(&Target::ratio),
-                        column(&Target::channels), column(&Target::p_value),
-                        column(&Target::fitted), column(&Target::spread), column(&Target::cell));
+  return py::make_tuple(
+      column(&Target::range), column(&Target::doppler), column(&Target::range_var),
+      column(&Target::doppler_var), column(&Target::walk), column(&Target::bend), x,
+      column(&Target::ratio), column(&Target::channels), column(&Target::p_value),
+      column(&Target::fitted), column(&Target::spread), column(&Target::cell), column(&Target::snr),
+      column(&Target::offset), column(&Target::mirror), column(&Target::sidelobe));
 }
 
 // The causes of the samples that were left out, the windowed axes, and whether it looks
@@ -199,14 +200,14 @@ py::tuple search_frame(const py::array& values, const Array<bool>& valid, double
       automatic, per_cell(pfa, cells, "pfa"), per_cell(admit, cells, "admit"),
       strictest, weights_of(weights, cube),   remove_static,
       clutter,   pulse ? &*pulse : nullptr,   shifts};
-  auto [screening, scene, samples, stopwatch] = with_team(
+  auto [screening, scene, repeats, samples, stopwatch] = with_team(
       cube, threads, [&](Team& team) { return frame::search(std::move(frame), options, team); });
   const Index antennas = cube.antennas * std::max<Index>(Index(shifts.size()), 1);
   return py::make_tuple(screening_of(screening, cube), handed(samples), stopwatch.laps,
                         tones_of(scene.targets, antennas), handed<double>(scene.p_values),
                         handed<double>(scene.power), handed<double>(scene.variance),
-                        copied(scene.usual), handed<bool>(scene.clutter),
-                        handed<int32_t>(scene.regions), copied(scene.doubts));
+                        handed<bool>(scene.clutter), handed<int32_t>(scene.regions),
+                        copied(scene.doubts), repeats);
 }
 
 }  // namespace

@@ -6,7 +6,7 @@ namespace csradar::common {
 
 Cube Cube::blank() const {
   Cube cube = *this;
-  cube.owner.reset(new char[chirps * antennas * bytes()]);
+  cube.owner = allocate<char>(chirps * antennas * bytes());
   cube.values = cube.owner.get();
   return cube;
 }

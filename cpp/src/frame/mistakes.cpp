@@ -106,20 +106,25 @@ bool looks_transformed(const Frame& frame, const std::vector<float>& power) {
     return false;
   gate += 2;
 
-  Eigen::ArrayXXcd values(samples, chirps);
-  for (Index c = 0; c < chirps; ++c) values.col(c) = frame.valid_samples(c, 0);
-  const Eigen::ArrayXd spectrum = LineDft(2 * chirps)(values.row(gate)).abs2();
+  Eigen::ArrayXcd pulses = Eigen::ArrayXcd::Zero(chirps);
+  for (Index c = 0; c < chirps; ++c)
+    cube.with_numbers(c, 0, [&](const auto* in) {
+      if (frame.mask(c, 0)[gate]) pulses[c] = Complex(in[2 * gate], in[2 * gate + 1]) / cube.unit;
+    });
+  const Eigen::ArrayXd spectrum = LineDft(2 * chirps)(pulses).abs2();
   Index point;
   const double peak = spectrum.maxCoeff(&point);
   if (peak < std::max(used / 4, std::min(kOverNoise, kMost * used)) * spectrum.mean()) return false;
   // A point stands `samples` times higher in its own domain, and a room a few times.
   Eigen::ArrayXcd profile = Eigen::ArrayXcd::Zero(samples);
   for (Index c = 0; c < chirps; ++c)
-    profile += values.col(c) * turn(-double(point * c) / double(2 * chirps));
+    profile += frame.valid_samples(c, 0) * turn(-double(point * c) / double(2 * chirps));
   const LineDft fast(samples), slow(chirps);
   if (peak <= 4 * fast(profile).abs2().maxCoeff() / double(samples)) return false;
 
   // A glitch at one point of each ramp looks the same, but then the other samples hold echoes.
+  Eigen::ArrayXXcd values(samples, chirps);
+  for (Index c = 0; c < chirps; ++c) values.col(c) = frame.valid_samples(c, 0);
   for (Index s = 0; s < samples; ++s) {
     const Index first = std::max<Index>(s - kSkirt, 0), end = std::min(s + kSkirt + 1, samples);
     values.row(s) =

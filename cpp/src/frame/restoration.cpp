@@ -129,6 +129,17 @@ void note_aliases(Frame& frame, Doubts& doubts, Team& team) {
   }
 }
 
+// A whole frame needs no fit, and its map shows its noise.
+Restored as_recorded(Frame& frame, Team& team) {
+  const map::Picture picture(frame.range_bins(team), false, team);
+  Restored found;
+  found.noise_var = map::RowNoise(picture, map::Origin::kRecorded).noise;
+  const double gain =
+      std::pow(map::kHannPower, frame.gated ? 1 : 2) / (frame.cube.unit * frame.cube.unit);
+  for (double& noise_var : found.noise_var) noise_var /= gain;
+  return found;
+}
+
 }  // namespace
 
 bool lacks_a_column(const Mask& mask) {
@@ -157,7 +168,9 @@ Restoration restore_frame(Frame frame, bool automatic, const float* weights, Tea
   found.screening = screen(frame, automatic, request, nullptr, team);
   found.stopwatch.lap("screen");
 
-  found.restored = restored(frame, request, std::move(found.screening.fit), team);
+  found.restored = frame.mask.whole() && !frame.by_chirp() && frame.cube.chirps > 1
+                       ? as_recorded(frame, team)
+                       : restored(frame, request, std::move(found.screening.fit), team);
   if (frame.mask.whole()) found.restored.doubts.assign(frame.bins(), 0);
   found.restored.doubts.add(found.screening.doubts);
   found.stopwatch.lap("restore");

@@ -34,6 +34,13 @@ Cube without_dense(Frame& frame, const Cube& cube, View& view, const Flags& dens
   if (!view.restored || view.restored->pieces.empty()) {
     restore::Request request{frame.gated, restore::Output::kComponents, nullptr,
                              view.fewer_channels()};
+    // The cost of a piece goes as the cube of its dense bins, so those are held to kDenseBins.
+    constexpr Index kDenseBins = 48;
+    Index widest = 1;
+    for (Index r = 0; r < dense.rows; ++r)
+      widest = std::max<Index>(widest, std::count(dense[r], dense[r] + dense.columns, 1));
+    request.piece =
+        std::clamp(kDenseBins * dense.columns / widest, restore::kPiece / 4, restore::kPiece);
     std::optional<RangeBins> bins = frame.take_range_bins();
     if (frame.mask.holes) bins.reset();
     view.restored = restore::fit(cube, frame.mask.without_holes(), request, std::move(bins), team);

@@ -100,7 +100,10 @@ Screening screen(Frame& frame, bool automatic, const restore::Request& request, 
   found.transformed = looks_transformed(frame, power);
 
   Bursts bursts;
-  if (automatic || faded) {
+  // Most frames are clean, and a glance can tell that.
+  const bool clean = automatic && !frame.gated && !by_chirp &&
+                     !restore::glance(frame.cube, frame.mask, true, team).hidden;
+  if ((automatic && !clean) || faded) {
     std::optional<restore::Restored> fit;
     if (by_chirp)
       bursts = bursts_by_chirp(frame, team);
@@ -115,11 +118,11 @@ Screening screen(Frame& frame, bool automatic, const restore::Request& request, 
       return found;
     Bytes nonzero(power.size());
     std::transform(power.begin(), power.end(), nonzero.begin(), [](float p) { return p > 0; });
-    bursts =
-        frame.gated
-            ? Bursts{}
-            : restore::glance(frame.cube,
-                              {std::move(nonzero), frame.cube.chirps, frame.cube.samples}, 1, team);
+    bursts = frame.gated
+                 ? Bursts{}
+                 : restore::glance(frame.cube,
+                                   {std::move(nonzero), frame.cube.chirps, frame.cube.samples},
+                                   false, team);
     if (bursts.excess > kGross || bursts.steady)
       found.doubts.add(bursts.excess > kGross ? kInterference : kLocked);
     bursts.intermittent.clear();
@@ -134,6 +137,7 @@ Screening screen(Frame& frame, bool automatic, const restore::Request& request, 
     else if (bursts.remains)
       found.doubts.add(kRemains);
   }
+  if (!frame.mask.holes) found.fit.reset();
   if (!found.doubts.anywhere())
     check_coherence(frame, found.fit ? found.fit->filled : Cube{}, bursts.intermittent,
                     found.doubts, team);

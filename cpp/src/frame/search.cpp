@@ -1,5 +1,6 @@
 #include "csradar/frame/search.hpp"
 
+#include "csradar/frame/artefacts.hpp"
 #include "csradar/frame/lines.hpp"
 #include "csradar/frame/narrowband.hpp"
 #include "csradar/frame/restoration.hpp"
@@ -109,8 +110,16 @@ Searched search(Frame frame, const Options& options, Team& team) {
   screening.doubts.resize(scene.doubts.size());
   scene.doubts.add(screening.doubts);
   stopwatch.lap("list");
+
+  // 8. Mark the records that are no targets of their own.
+  mark_artefacts(frame, options, scene);
+  const bool trusted = std::count(scene.doubts.begin(), scene.doubts.end(), 0);
+  std::vector<double> repeats =
+      trusted && !divided ? doppler_repeats(scene) : std::vector<double>{};
+  stopwatch.lap("artefacts");
   if (samples.values == given) samples = {};
-  return {std::move(screening), std::move(scene), std::move(samples), std::move(stopwatch)};
+  return {std::move(screening), std::move(scene), std::move(repeats), std::move(samples),
+          std::move(stopwatch)};
 }
 
 }  // namespace csradar::frame

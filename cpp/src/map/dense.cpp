@@ -5,51 +5,49 @@
 namespace csradar::map {
 namespace {
 
-// A bound on what the cells of `power` put in each cell, with no taper in range. The sidelobes'
-// 1/d^2 is the integral of t exp(-t d), so a few decays along range add up to it.
-Map<float> reach_of(const Picture& picture, Map<float> power, Heartbeat& heartbeat) {
-  constexpr double kSidelobes = 0.15;  // of a tapered cell, over the square of the distance
-  const Index bins = picture.bins, chirps = picture.chirps, samples = picture.samples;
-  power = widened(std::move(power), 1);
-  if (picture.gated) return power;
-
-  std::vector<float> sums(chirps);
-  for (Index r = 0; r < bins; ++r)
-    std::transform(sums.begin(), sums.end(), power[r], sums.begin(), std::plus<float>());
+// Marks the cells in which the `chosen` regions, near the `marked` columns, put more than a share
+// of the noise when there is no taper in range. A tapered cell's sidelobes are then bounded by
+// kSidelobes / d^2, which on a circle of n bins is a convolution with a known spectrum.
+void cast_shadows(const Picture& picture, const NoiseModel& model, const Map<int32_t>& labels,
+                  const std::vector<uint8_t>& chosen, const Flags& marked, Flags& cells) {
+  constexpr double kSidelobes = 0.15;
+  constexpr double kShadow = 0.3;  // Of the noise. From there on sidelobes raise the false alarms.
+  const Index bins = picture.bins, chirps = picture.chirps, n = picture.samples;
+  const Flags lobes = widened(marked, kLobe + 1), reached = widened(lobes, 1);
   std::vector<Index> columns;
   for (Index c = 0; c < chirps; ++c)
-    if (sums[c] > 0 || (bins < samples && sums[wrapped(-c, chirps)] > 0)) columns.push_back(c);
-  const Index n = Index(columns.size());
-  constexpr float kNormal = 1e-30f;  // keeps the decays clear of subnormal numbers, which are slow
-  Map<float> source(samples, n), total(samples, n);
-  for (Index r = 0; r < samples; ++r)
-    for (Index j = 0; j < n; ++j)
-      source[r][j] =
-          kNormal + (r < bins
-                         ? power[r][columns[j]]
-                         : power[std::min(samples - r, bins - 1)][wrapped(-columns[j], chirps)]);
-  std::vector<float> carried(n);
-  for (double t = 6; t * double(samples) > 0.1; t /= std::exp(1.0))
-    for (const bool up : {true, false}) {
-      heartbeat.beat(samples * n);
-      const float decay = float(std::exp(-t)), weight = float(kSidelobes * t * t);
-      float* state = carried.data();
-      std::fill_n(state, n, 0.f);
-      // The first lap finds what comes around the circle.
-      for (Index i = 0; i < 2 * samples; ++i) {
-        const Index at = i < samples ? i : i - samples, r = up ? at : samples - 1 - at;
-        const float* in = source[r];
-        float* out = total[r];
-        if (i == samples)
-          for (Index j = 0; j < n; ++j) state[j] /= float(-std::expm1(-t * double(samples)));
-        if (i >= samples)
-          for (Index j = 0; j < n; ++j) out[j] += weight * state[j];
-        for (Index j = 0; j < n; ++j) state[j] = decay * (state[j] + in[j]);
-      }
-    }
+    if (reached[0][c] || (picture.real() && reached[0][wrapped(-c, chirps)])) columns.push_back(c);
+  Map<float> sources(bins, chirps);
   for (Index r = 0; r < bins; ++r)
-    for (Index j = 0; j < n; ++j) power[r][columns[j]] += total[r][j];
-  return power;
+    for (const Index c : columns)
+      sources[r][c] = float(lobes[0][c] & chosen[labels[r][c]]) * picture.power[r][c];
+  sources = widened(std::move(sources), 1);
+
+  // The kernel is real, so each part of each lane takes a column of its own.
+  const fft::Dft<float> transform(picture.gated ? 1 : n);
+  Signal<float> line(n, Values::all(0));
+  for (size_t first = 0; first < columns.size(); first += 2 * kWidth) {
+    const Index count = std::min<Index>(2 * kWidth, Index(columns.size() - first)),
+                *own = &columns[first];
+    const auto parts = [&](Index r) { return reinterpret_cast<float*>(&line[r]); };
+    for (Index r = 0; r < n; ++r)
+      for (Index j = 0; j < count; ++j)
+        parts(r)[j] = r < bins ? sources[r][own[j]]
+                               : sources[std::min(n - r, bins - 1)][wrapped(-own[j], chirps)];
+    if (!picture.gated) {
+      transform.forward(line.data());
+      for (Index f = 0; f < n; ++f) {
+        const double x = double(f) / double(n);
+        Values& value = line[transform.place(f)];
+        value = value * all((1 + kSidelobes * kPi * kPi * (1.0 / 3 - 2 * x * (1 - x))) / double(n));
+      }
+      transform.inverse(line.data());
+    }
+    for (Index r = 0; r < bins; ++r) {
+      const float shadow = float(kShadow / std::sqrt(model.channels) * model.noise[r]);
+      for (Index j = 0; j < count; ++j) cells[r][own[j]] |= parts(r)[j] > shadow;
+    }
+  }
 }
 
 // The peaks that tones would not resolve: those among mostly impure ones of the same region. Only
@@ -120,7 +118,6 @@ std::vector<Index> tops_of(const Picture& picture, const Map<float>& levels, con
 }  // namespace
 
 Dense dense_of(const Picture& picture, const NoiseModel& model, Heartbeat& heartbeat) {
-  constexpr double kShadow = 0.3;  // of the noise: untapered sidelobes that raise the false alarms
   const Index bins = picture.bins, chirps = picture.chirps;
   const Touch touch = picture.wraps() ? Touch::kAroundBoth : Touch::kAround;
   Flags active(bins, chirps);
@@ -142,21 +139,9 @@ Dense dense_of(const Picture& picture, const NoiseModel& model, Heartbeat& heart
     for (Index c = 0; c < chirps; ++c)
       if (model.clutter[r][c] > 0) dense.cells[r][c] = columns[0][c] = chosen[labels[r][c]] = 1;
   if (bins < kFewestBins) dense.tops = tops_of(picture, model.clutter, dense.cells, touch);
-  const auto cast_shadows = [&] {
-    chosen[0] = 0;
-    const Flags lobes = widened(columns, kLobe + 1);
-    Map<float> power(bins, chirps);
-    for (Index r = 0; r < bins; ++r)
-      for (Index c = 0; c < chirps; ++c)
-        power[r][c] = lobes[0][c] && chosen[labels[r][c]] ? picture.power[r][c] : 0;
-    power = reach_of(picture, std::move(power), heartbeat);
-    for (Index r = 0; r < bins; ++r) {
-      const float shadow = float(kShadow / std::sqrt(model.channels) * model.noise[r]);
-      for (Index c = 0; c < chirps; ++c) dense.cells[r][c] |= power[r][c] > shadow;
-    }
-  };
-  if (std::count(chosen.begin(), chosen.end(), 1)) {
-    cast_shadows();
+  chosen[0] = 0;
+  if (std::count(columns.values.begin(), columns.values.end(), 1)) {
+    cast_shadows(picture, model, labels, chosen, columns, dense.cells);
     // What lies in the shadow of a dense return could not be taken apart from it.
     bool grown = false;
     for (const Peak& peak : model.strong) {
@@ -165,7 +150,7 @@ Dense dense_of(const Picture& picture, const NoiseModel& model, Heartbeat& heart
       };
       if (shaded(-1) || shaded(0) || shaded(1)) grown |= choose(peak);
     }
-    if (grown) cast_shadows();
+    if (grown) cast_shadows(picture, model, labels, chosen, columns, dense.cells);
   }
   dense.regions = std::move(labels);
   return dense;

@@ -20,16 +20,18 @@ Map<float> smooth_of(const Picture& picture, const std::vector<double>& noise) {
 
 }  // namespace
 
+RowNoise::RowNoise(const Picture& picture, Origin origin) : origin(origin), picture_(picture) {
+  set_floor();
+  measure_rows();
+}
+
 NoiseModel::NoiseModel(const Picture& picture, Origin origin, bool with_clutter,
                        Heartbeat& heartbeat)
-    : origin(origin),
+    : RowNoise(picture, origin),
       clutter(picture.bins, picture.chirps),
       excess(picture.bins, picture.chirps, 1),
       sidelobes(picture.bins, picture.chirps),
-      smooth(0, 0),
-      picture_(picture) {
-  set_floor();
-  measure_rows();
+      smooth(0, 0) {
   constexpr double kIndependent = 3.2;  // among 3 x 3 cells under the taper
   single = gamma_quantile(channels, 1 - kSeldom);
   smoothed = gamma_quantile(channels * (picture.gated ? std::sqrt(kIndependent) : kIndependent),
@@ -56,7 +58,7 @@ double NoiseModel::net_height(const Peak& peak, double skirt) const {
 // Single precision leaves spurs 120 dB under the highest cell. The restoring fit follows a return
 // to 80 dB. It works without a taper in range, so its error has a sinc's sidelobes, and holes
 // spread a hundredth of it over all range bins.
-void NoiseModel::set_floor() {
+void RowNoise::set_floor() {
   constexpr double kPrecision = 1e-12, kFitError = 1e-8, kThroughHoles = 0.01;
   for (Index r = 0; r < picture_.bins; ++r)
     tops.push_back(Eigen::ArrayXf::Map(picture_.power[r], picture_.chirps).maxCoeff());
@@ -72,7 +74,7 @@ void NoiseModel::set_floor() {
 }
 
 // The noise is the lower quartile of a range bin, since clutter may fill most of the rest.
-void NoiseModel::measure_rows() {
+void RowNoise::measure_rows() {
   constexpr double kQuiet = 0.25;
   constexpr double kLow = 0.05;    // a quantile whose distance from that counts the channels
   constexpr Index kProbes = 4096;  // cells that it is measured on

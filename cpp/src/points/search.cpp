@@ -131,7 +131,8 @@ void Search::look() {
     stale[row] =
         wanted_[row] &&
         staleness_.stale(row, double(antennas_) * noise({0, scan.grid.range(double(row))}));
-  measure(stale);
+  measure(whitenings_ ? wanted_ : stale);
+  measured_ = whitenings_;
   put_off(std::move(needed));
   for (Index row = 0; row < scan.grid.rows; ++row)
     if (stale[row] &= wanted_[row]) staleness_.scanned(row);
@@ -196,6 +197,7 @@ bool Search::unwanted(const Tone& tone, Background::Which which) const {
 
 void Search::whiten() {
   want_all();
+  measured_ &= fit.changes.empty();
   take_note();
   while (whitenings_) {
     measure(wanted_);

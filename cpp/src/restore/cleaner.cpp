@@ -9,16 +9,22 @@ Cleaner::Cleaner(FrameFit& fit, Team& team)
   panels_.push_back(std::make_unique<Panel>(fit, team, recorded_, 0, fit.antennas, nullptr));
 }
 
-void Cleaner::glance(const Piece& piece, Index chirps, Bursts& bursts) {
+void Cleaner::glance(const Piece& piece, Index chirps, bool thorough, Bursts& bursts) {
   Panel& panel = *panels_[0];
   fit_.start_from_mean(nullptr);
   panel.note_loud_chirps();
+  const bool passing = std::count(panel.intermittent.begin(), panel.intermittent.end(), 1);
   fit_.survey();
   const double skipped = fit_.echoes(true);
+  bursts.hidden |= thorough && (passing || !fit_.floor_is_noise());
+  if (bursts.hidden) return;
   fit_.take_echoes();
-  panel.update(false);
-  steady_ = panel.find_steady_burst(skipped) || (panel.cover > 0 && panel.repeats());
+  panel.update(thorough);
+  steady_ = panel.find_steady_burst(thorough ? 0 : skipped) || (panel.cover > 0 && panel.repeats());
   describe(piece, chirps, bursts);
+  if (!thorough) return;
+  const std::vector<uint8_t> differs = borders(true);
+  bursts.hidden = steady_ || panel.has_changed() || std::count(differs.begin(), differs.end(), 1);
 }
 
 double Cleaner::start() {
@@ -45,6 +51,7 @@ std::vector<uint8_t> Cleaner::borders(bool settled) const {
   constexpr Index kStretch = 8, kProbes = 256;
   constexpr double kLoud = 12;   // times the lowest fifth, which real noise passes once in 1e8
   constexpr double kUnlike = 8;  // antennas differ by less in their gain towards an interferer
+  if (fit_.antennas == 1) return {0};
   const Index stretches = (fit_.samples + kStretch - 1) / kStretch, size = fit_.groups * stretches;
   Lines<Lanes> means(fit_.antennas, size);
   team_.for_each(fit_.antennas, fit_.chirps * fit_.samples, [&](Index k, Index, Heartbeat&) {

@@ -18,17 +18,21 @@ DopplerGrid::DopplerGrid(Index chirps)
       packs(points / kWidth),
       spectrum(points),
       exact_spectrum(points) {
-  for (Index k = 0; k < points; ++k) roots.push_back(std::conj(fft::root<float>(k, points)));
+  const fft::Roots exact(points);
+  for (Index k = 0; k < points; ++k) roots.emplace_back(std::conj(exact[k]));
+  openings.resize(points);
+  for (Index p = 0; p < points; ++p)
+    for (Index lane = 0, at = 0; lane < kWidth; ++lane, at = wrapped(at + p - points, points))
+      csradar::set(openings, p * kWidth + lane, roots[at]);
 }
 
 void DopplerGrid::tone(Index point, Values* values) const {
-  Values first;
-  Index turn = 0;
-  const auto advance = [&](Index& at, Index by) { at += by - (at + by >= points ? points : 0); };
-  for (Index lane = 0; lane < kWidth; ++lane, advance(turn, point))
-    first.re[lane] = roots[turn].real(), first.im[lane] = roots[turn].imag();
-  for (Index g = 0, at = 0; g < groups; ++g, advance(at, turn))
-    values[g] = first * Values::all(roots[at]);
+  const Values first = openings[point];
+  const std::complex<float>* table = roots.data();
+  const Index period = points, step = point * kWidth % period;
+  for (Index g = 0, end = groups, at = 0; g < end;
+       ++g, at += step - (at + step >= period ? period : 0))
+    values[g] = first * Values::all(table[at]);
 }
 
 void ValidChirps::update(const DopplerGrid& grid) {

@@ -292,6 +292,29 @@ void FrameFit::find_peaks() {
     }
 }
 
+// Echoes are peaks along Doppler, and raise the mean of a spectrum over its median.
+bool FrameFit::floor_is_noise() const {
+  constexpr Index kProbes = 8;
+  const double floor = median(levels_);
+  const fft::Dft<float> transform(chirps);
+  std::vector<float> shares;
+  Signal<float> column(chirps);
+  for (Index probe = 0; probe < kProbes; ++probe) {
+    Index r = (2 * probe + 1) * rows_ / (2 * kProbes);
+    while (levels_[r] > kNarrow * floor) r = (r + 1) % rows_;
+    for (Index c = 0; c < chirps; ++c) {
+      const Values& values = bins_(c / kWidth, probe % antennas)[place(r)];
+      column[c] = Values::all({values.re[c % kWidth], values.im[c % kWidth]});
+    }
+    transform.forward(column.data());
+    const double mean = energy(column) / double(chirps * kWidth) + kTiny;
+    for (const Values& value : column) shares.push_back(float(value.norm()[0] / mean));
+  }
+  // The median of noise is 0.69 of its mean. A mask spreads an echo out, by the share that it
+  // lacks.
+  return quantile(shares, 0.5) > std::log(2.0) * (1 - seen_ * cover_ / double(4 * chirps));
+}
+
 void FrameFit::take_echoes() {
   const double least = kNarrow * median(levels_);
   team_.for_each(groups * antennas, samples * kWidth, [&](Index line, Index, Heartbeat&) {

@@ -66,8 +66,8 @@ void add_levels(Restored& restored, const Cube& cube, bool gated) {
     }
 }
 
-Restored fit_pieces(const Cube& cube, const Mask& mask, const Request& request,
-                    std::optional<RangeBins> bins, Bursts* bursts, Team& team) {
+std::optional<Restored> fit_pieces(const Cube& cube, const Mask& mask, const Request& request,
+                                   std::optional<RangeBins> bins, Bursts* bursts, Team& team) {
   Restored restored;
   restored.pieces = pieces_of(mask, request.piece);
   const bool alone = restored.pieces.size() == 1;
@@ -81,6 +81,7 @@ Restored fit_pieces(const Cube& cube, const Mask& mask, const Request& request,
       Cleaner cleaner(fit, team);
       descend(fit, &cleaner, cleaner.start());
       cleaner.finish(piece, cube.chirps, *bursts);
+      if (alone && !fit.holes()) return {};
       if (request.output == Output::kNothing) continue;
       if (fit.holes()) fit.round(0, Round::kPlain);
     } else if (fit.holes()) {
@@ -90,7 +91,7 @@ Restored fit_pieces(const Cube& cube, const Mask& mask, const Request& request,
     fit.round(0, Round::kLast);
     if (request.output != Output::kComponents) {
       fit.debias();
-      if (request.output == Output::kBins && alone && !fit.holes() && !bursts) {
+      if (request.output == Output::kBins && alone && !fit.holes()) {
         restored.bins = fit.take_bins();
       } else {
         const auto [frame, filled] = fit.frames();
@@ -107,21 +108,21 @@ Restored fit_pieces(const Cube& cube, const Mask& mask, const Request& request,
 
 Restored fit(const Cube& cube, const Mask& mask, const Request& request,
              std::optional<RangeBins> bins, Team& team) {
-  return fit_pieces(cube, mask, request, std::move(bins), nullptr, team);
+  return *fit_pieces(cube, mask, request, std::move(bins), nullptr, team);
 }
 
-Restored fit_without_bursts(const Cube& cube, const Mask& mask, const Request& request,
-                            Bursts& bursts, Team& team) {
+std::optional<Restored> fit_without_bursts(const Cube& cube, const Mask& mask,
+                                           const Request& request, Bursts& bursts, Team& team) {
   return fit_pieces(cube, mask, request, {}, &bursts, team);
 }
 
-Bursts glance(const Cube& cube, const Mask& mask, Index antennas, Team& team) {
+Bursts glance(const Cube& cube, const Mask& mask, bool thorough, Team& team) {
   Bursts bursts;
   const Request request{false, Output::kNothing};
   for (const Piece& piece : pieces_of(mask, kPiece)) {
     FrameFit fit(cube.part(piece.first, piece.end), mask.part(piece.first, piece.end), request,
-                 antennas, true, {}, team);
-    Cleaner(fit, team).glance(piece, cube.chirps, bursts);
+                 thorough ? cube.antennas : 1, true, {}, team);
+    Cleaner(fit, team).glance(piece, cube.chirps, thorough, bursts);
   }
   return bursts;
 }

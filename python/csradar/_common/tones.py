@@ -30,6 +30,11 @@ class Tones:
     fitted: Array  # false for a peak of the residual
     spread: Array  # wide in Doppler
     cell: Array  # flat, in a map of (range bins, chirps) in FFT order
+    # The last four are set only in a frame's search.
+    snr: Array  # its cell's power over the usual noise in its range bin
+    offset: Array  # whether it is the ADC's offset
+    mirror: Array  # an I/Q image
+    sidelobe: Array  # or likely a range sidelobe
 
     def __len__(self) -> int:
         return len(self.range)

@@ -106,7 +106,7 @@ def restore(
         prior = checks.broadcast("prior", checks.prior(prior), (cube.bins, len(cube.valid)))
         prior = np.fft.ifftshift(prior, axes=1)
     if cube.gated and given.dtype.kind != "c":
-        cube = replace(cube, cube=cube.cube.real.copy())
+        cube = replace(cube, cube=cube.cube.real.copy(), kept=cube.kept.real)
 
     screening, debiased, filled, noise_var, flags, _ = _core.restore(
         cube.cube,
@@ -118,11 +118,13 @@ def restore(
         threads=threads,
     )
     cube = cube.screened(*screening)
+    if not cube.left_out:
+        debiased, filled = cube.kept.astype(cube.cube.dtype, copy=False), cube.cube.copy()
     caveats = doubts.caveats(flags, "chirps", "The result's `reliable` marks them")
     voice(caveats, range_bins, "the frame may be wrong")
     common, each = cube.masks(given.shape)
     return Restoration(
-        frame=_as_given(debiased if cube.left_out else filled.copy(), given, cube),
+        frame=_as_given(debiased, given, cube),
         filled=_as_given(filled, given, cube),
         valid=common,
         valid_by_antenna=each,

@@ -8,10 +8,10 @@ import numpy as np
 from csradar._common.hann import hann
 from csradar._common.results import Array, Result
 from csradar._common.tones import EVEN_VAR, Tones, circular
-from csradar.radar import artefacts
+from csradar.radar.frame import mistakes
 from csradar.radar.frame.samples import Frame
 from csradar.radar.pictures import Picture
-from csradar.radar.points import bearings, division, repeats
+from csradar.radar.points import bearings
 from csradar.radar.points.cloud import Points, points
 from csradar.radar.points.parameters import RadarParameters
 from csradar.radar.scene import Scene
@@ -165,18 +165,15 @@ def assemble(
     tones, reliable = scene.targets, scene.doubts == 0
     row = tones.cell // chirps
     at, at_std = _ranges(frame, scene.power, tones)
-    # A return that fills its range bin is that bin's variance, and is measured against others.
-    snr = np.where(
-        np.isnan(tones.amplitudes[:, 0]),
-        tones.ratio,
-        scene.power.ravel()[tones.cell] / scene.usual[row],
-    )
+    artefact = tones.offset | tones.mirror
+    if scene.repeats:
+        mistakes.warn_of_repeats(scene.repeats)
     columns = {
         "range_bin": at,
         "doppler_bin": circular(tones.doppler, chirps),
-        "snr_db": 10 * np.log10(np.maximum(snr, _LOWEST_SNR)),
+        "snr_db": 10 * np.log10(np.maximum(tones.snr, _LOWEST_SNR)),
         "p_value": tones.p_value,
-        "reliable": reliable[row],
+        "reliable": reliable[row] & ~(artefact | tones.sidelobe | bool(scene.repeats)),
     }
     ranges, velocities = np.arange(float(bins)), np.arange(float(chirps)) - chirps // 2
     if radar is not None:
@@ -188,21 +185,15 @@ def assemble(
         "range_bin_std": at_std,
         "doppler_bin_std": np.sqrt(tones.doppler_var),
         "spread": tones.spread,
-        "adc_offset": artefacts.adc_offset(tones, samples) & (not frame.gated),
-        "mirror": artefacts.mirror_images(tones, (chirps, samples), frame.gated) & (not frame.real),
+        "adc_offset": tones.offset,
+        "mirror": tones.mirror,
     }
-    if radar is not None and radar.doppler_shifts:
-        columns["mirror"] = division.mirror_images(frame, scene, radar.doppler_shifts)
-    artefact = columns["adc_offset"] | columns["mirror"]
-    columns["reliable"] &= ~artefact & ~artefacts.range_sidelobes(tones, snr, chirps, frame.gated)
-    if unsure_band is None and reliable.any() and repeats.repeated(scene, ~artefact):
-        columns["reliable"][:] = False
     found = points(frame, scene, radar, unfold, artefact, unsure_band)
     columns = {name: values[found.tone] for name, values in columns.items()}
     at, row, artefact = at[found.tone], row[found.tone], artefact[found.tone]
     if radar is not None:
         _add_points(columns, found, radar, frame, unfold or unsure_band is not None)
-    columns["power_db"] = _power_db(frame, scene.power.mean(axis=1)[row], found.amplitudes)
+    columns["power_db"] = _power_db(frame, scene.power, row, found.amplitudes)
     order = np.lexsort((-columns["snr_db"], artefact))
     if radar is not None and radar.image_band and not frame.real:
         order = order[at[order] < samples / 2]
@@ -249,11 +240,13 @@ def assemble(
     )
 
 
-def _power_db(frame: Frame, row_means: Array, amplitudes: Array) -> Array:
+def _power_db(frame: Frame, cells: Array, row: Array, amplitudes: Array) -> Array:
     """A return that keeps no phase has all the power of its row of the picture."""
     gain = _HANN_POWER * (1 if frame.gated else frame.valid.shape[1] / 4)
-    power = np.mean(np.abs(amplitudes[:, frame.alive]) ** 2, axis=1)
-    power = np.where(np.isnan(power), row_means / gain, power)
+    live = amplitudes[:, frame.alive]
+    power = (live.real**2 + live.imag**2).sum(axis=1) / live.shape[1]
+    if len(lines := np.isnan(power).nonzero()[0]):
+        power[lines] = cells[row[lines]].mean(axis=1) / gain
     return np.asarray(10 * np.log10(np.maximum(power, np.finfo(float).tiny, dtype=float)))
 
 

@@ -35,10 +35,10 @@ class Scene:
     p_values: Array
     power: Array
     variance: Array
-    usual: Array  # the median variance in each range bin
     clutter: Array  # the cells that hold it
     regions: Array  # a number for each return whose cells touch, and 0 for noise
     doubts: Array  # the sum of the core's flags for each range bin
+    repeats: list[float]  # the Doppler offsets, in cycles a chirp, at which all returns have copies
 
     def keeping(self, kept: Array) -> "Scene":
         """With some of its targets."""

@@ -2,6 +2,9 @@
 #pragma once
 
 #include <memory>
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 #include "csradar/fft/butterflies.hpp"
 
@@ -13,13 +16,29 @@ inline constexpr Index kWidth = kLanes<float>;
 
 CSRADAR_INLINE Lanes all(double value) { return Lanes::all(float(value)); }
 
+// An array that starts out undefined. A large one asks for huge pages, as NumPy's do, since a
+// tenth of a large frame's time would otherwise go to page faults.
+template <class T>
+std::unique_ptr<T[]> allocate(Index count) {
+  std::unique_ptr<T[]> values(new T[count]);
+#ifdef MADV_HUGEPAGE
+  constexpr uintptr_t kHuge = 1 << 21;
+  const uintptr_t first = reinterpret_cast<uintptr_t>(values.get()),
+                  end = first + count * sizeof(T);
+  const uintptr_t start = (first + kHuge - 1) / kHuge * kHuge;
+  if (start + kHuge <= end)
+    madvise(reinterpret_cast<void*>(start), (end - start) / kHuge * kHuge, MADV_HUGEPAGE);
+#endif
+  return values;
+}
+
 // `count` lines of `length` packs, which start out undefined.
 template <class P>
 class Lines {
  public:
   Lines() = default;
   // An odd stride spreads a column over the sets of the cache.
-  Lines(Index count, Index length) : stride_(length | 1), packs_(new P[count * stride_]) {}
+  Lines(Index count, Index length) : stride_(length | 1), packs_(allocate<P>(count * stride_)) {}
 
   Index stride() const { return stride_; }
   P* operator[](Index line) const { return packs_.get() + line * stride_; }

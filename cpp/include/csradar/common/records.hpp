@@ -15,6 +15,9 @@ struct Target {
   Index cell;  // in a map of range bins x chirps
   std::vector<Complex> x;
   bool spread = false;
+  // A frame's search adds its cell's power over the usual noise, and what artefact it may be.
+  double snr = 0;
+  bool offset = false, mirror = false, sidelobe = false;
 };
 
 inline constexpr double kEvenVar = 1.0 / 12;  // of a position that may lie anywhere in its bin

@@ -92,7 +92,8 @@ class Padded {
 
  public:
   explicit Padded(Index used) : half_(used) {
-    for (Index n = 0; n < used; ++n) shifts_.push_back(root<T>(n, length()));
+    const Roots roots(length());
+    for (Index n = 0; n < used; ++n) shifts_.emplace_back(roots[n]);
     for (Index f = 0; f < length(); ++f)
       places_.push_back(uint32_t(f % 2 * half_.length() + half_.place(f / 2)));
   }

@@ -20,6 +20,24 @@ std::complex<T> root(Index k, Index n) {
   return std::complex<T>(std::polar(1.0, -2 * double(EIGEN_PI) * (2 * k > n ? k - n : k) / n));
 }
 
+// The same for many k, as products of two short tables. A sine and a cosine take ten times as long.
+class Roots {
+ public:
+  explicit Roots(Index n) {
+    for (Index k = 0; k < n; k += kFine) coarse_.push_back(root<double>(k, n));
+    for (Index k = 0; k < std::min(kFine, n); ++k) fine_.push_back(root<double>(k, n));
+  }
+
+  // k is under n.
+  std::complex<double> operator[](size_t k) const {
+    return times(coarse_[k / kFine], fine_[k % kFine]);
+  }
+
+ private:
+  static constexpr Index kFine = 16;
+  std::vector<std::complex<double>> coarse_, fine_;
+};
+
 // The radices of n, outermost first, or none if it has a prime factor above 7.
 inline std::vector<int> radices(Index n) {
   std::vector<int> found;
@@ -35,14 +53,15 @@ inline std::vector<int> radices(Index n) {
 template <class T>
 std::vector<uint32_t> add_axis(std::vector<Pass<T>>& passes, Index n, Index repeat) {
   std::vector<uint32_t> places{0};
+  const Roots roots(n);
   Index length = n;
   for (int radix : radices(n)) {
     length /= radix;
     Pass<T> pass{radix, length, repeat, {}, nullptr, nullptr};
     choose_kernels(pass);
     pass.twiddles.reserve(length * (radix - 1));
-    for (Index j = 0; j < length; ++j)
-      for (int k = 1; k < radix; ++k) pass.twiddles.push_back(root<T>(j * k, length * radix));
+    for (Index j = 0, step = n / (length * radix); j < length; ++j)
+      for (int k = 1; k < radix; ++k) pass.twiddles.emplace_back(roots[j * k * step]);
     passes.push_back(std::move(pass));
     const size_t known = places.size();
     for (int k = 1; k < radix; ++k)

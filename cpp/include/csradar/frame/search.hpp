@@ -29,7 +29,8 @@ struct Scene {
 struct Searched {
   Screening screening;
   Scene scene;
-  Cube samples;  // Those that the map stands for, if they are not the caller's.
+  std::vector<double> repeats;  // They are those of `doppler_repeats`.
+  Cube samples;                 // Those that the map stands for, if they are not the caller's.
   Stopwatch stopwatch;
 };
 

@@ -21,7 +21,29 @@ enum class Origin {
   kHolesRestored,  // the fit's error then reaches all range bins
 };
 
-class NoiseModel {
+// The noise of each range bin.
+class RowNoise {
+ public:
+  RowNoise(const Picture& picture, Origin origin);
+
+  const Origin origin;
+  std::vector<double> tops;   // The highest cell in each range bin.
+  double highest = 0;         // The highest of all.
+  std::vector<double> own;    // The noise as each range bin alone shows it.
+  std::vector<double> noise;  // The same, pooled with the bins around that agree.
+  double channels = 1;        // The number of independent antennas.
+  double dof = 0;             // The complex samples behind a range bin's own noise.
+
+ protected:
+  const Picture& picture_;
+  std::vector<double> floor_;
+
+ private:
+  void set_floor();
+  void measure_rows();
+};
+
+class NoiseModel : public RowNoise {
  public:
   NoiseModel(const Picture& picture, Origin origin, bool with_clutter, Heartbeat& heartbeat);
 
@@ -36,13 +58,6 @@ class NoiseModel {
   // is this share of the highest cell near it.
   double net_height(const Peak& peak, double skirt) const;
 
-  const Origin origin;
-  std::vector<double> tops;   // the highest cell in each range bin
-  double highest = 0;         // and in all
-  std::vector<double> own;    // the noise in each range bin
-  std::vector<double> noise;  // the same, pooled with the bins around that agree
-  double channels = 1;        // the independent antennas
-  double dof = 0;             // the complex samples behind a range bin's own noise
   // Noise passes these times its level once in 1,000: in one cell, and in the mean of 3 x 3.
   double single = 0, smoothed = 0;
   Map<float> clutter, excess, sidelobes;
@@ -51,13 +66,8 @@ class NoiseModel {
   std::vector<Peak> strong;  // the peaks that are `single` times the noise
 
  private:
-  void set_floor();
-  void measure_rows();
   void add_sidelobes(const Peak& peak);
   void add_phase_noise(const Peak& peak);
-
-  const Picture& picture_;
-  std::vector<double> floor_;
 };
 
 // The mean power in each cell that holds clutter, and 0 in the others.

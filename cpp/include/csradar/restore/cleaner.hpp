@@ -14,7 +14,8 @@ class Cleaner {
   Cleaner(FrameFit& fit, Team& team);
 
   // In the place of all rounds: lets the fit take the range bins that hold echoes, whole.
-  void glance(const Piece& piece, Index chirps, Bursts& bursts);
+  // If it is `thorough`, it also tells whether the rounds could find more.
+  void glance(const Piece& piece, Index chirps, bool thorough, Bursts& bursts);
 
   // Decides the first mask, and returns the highest energy that a range bin has left.
   double start();

@@ -18,10 +18,11 @@ class Spectrum {
  public:
   // `points` is a multiple of W * W.
   explicit Spectrum(Index points) : columns_(points / W), twiddles_(points / W) {
+    const fft::Roots roots(points);
     for (Index v = 0; v < points / W; v += W)
       for (Index b = 0; b < W; ++b)
         for (Index lane = 0; lane < W; ++lane)
-          set(twiddles_, (v + b) * W + lane, fft::root<T>(b * (v + lane), points));
+          set(twiddles_, (v + b) * W + lane, std::complex<T>(roots[b * (v + lane)]));
   }
 
   // The first `given` packs of `signal` hold it; the rest is taken as zero. It is overwritten.
@@ -66,6 +67,7 @@ struct DopplerGrid {
   const Spectrum<float> spectrum;
   const Spectrum<double> exact_spectrum;
   std::vector<std::complex<float>> roots;  // exp(2 pi i k / points)
+  Signal<float> openings;                  // Each point's tone in the first group of chirps.
 };
 
 struct ValidChirps {

@@ -25,6 +25,8 @@ class Panel {
   // Decides these antennas' part of the fit's mask anew, and returns the share that has changed.
   double update(bool settled);
 
+  bool has_changed() const { return change_ > 0; }
+
   // Leaves out a burst that the mean chirp holds, for good, and returns whether there is one. The
   // mean may have this power from echoes that were `skipped`.
   bool find_steady_burst(double skipped);

@@ -85,12 +85,14 @@ struct Bursts {
 Restored fit(const Cube& cube, const Mask& mask, const Request& request,
              std::optional<RangeBins> bins, Team& team);
 
-// The same, while it finds the bursts and leaves them out.
-Restored fit_without_bursts(const Cube& cube, const Mask& mask, const Request& request,
-                            Bursts& bursts, Team& team);
+// The same, while it finds the bursts and leaves them out. If no chirp then has holes, the rounds
+// were of no use to the last one, and there is no result.
+std::optional<Restored> fit_without_bursts(const Cube& cube, const Mask& mask,
+                                           const Request& request, Bursts& bursts, Team& team);
 
-// Finds the bursts on the first `antennas` without a fit. It gives no `causes` and no `misfit`.
-Bursts glance(const Cube& cube, const Mask& mask, Index antennas, Team& team);
+// Finds bursts without a fit, and gives no `causes` and no `misfit`. Only a `thorough` glance reads
+// more than the first antenna, and tells whether some may be `hidden`.
+Bursts glance(const Cube& cube, const Mask& mask, bool thorough, Team& team);
 
 // The samples less the components in the marked `cells` of the map, range bins x chirps. `spent`
 // gets the share of each range bin's samples that those have taken.

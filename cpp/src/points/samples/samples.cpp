@@ -34,7 +34,8 @@ void FoldedResidual<T>::for_chunks(Index sums, const Visit& visit) {
   constexpr Index kWorthSharing = 4096;  // packs; fewer take less time than a hand-over
   const Index each = chunks(), blocks = folding_.blocks;
   const auto task = [&](Index i, Index member) {
-    const Index k = each == 1 ? i : i / each, first = (i - k * each) * kChunk;
+    // The antennas come in turn, so that the weights of a walking tone stay in the cache.
+    const Index k = i % antennas_, first = i / antennas_ * kChunk;
     visit(k, first, std::min(first + kChunk, blocks), member);
   };
   if (sums * antennas_ * blocks * (aperture_.gated() ? 1 : folding_.length) >= kWorthSharing)
@@ -48,7 +49,7 @@ FoldedResidual<T>::FoldedResidual(const Aperture& aperture, const Cube& cube, Te
       team_(team),
       antennas_(cube.antennas),
       folding_(aperture),
-      data_(new C[antennas_ * folding_.blocks * folding_.length]),
+      data_(allocate<C>(antennas_ * folding_.blocks * folding_.length)),
       waiting_(folding_, antennas_),
       probes_(folding_),
       work_(team.size(), Signal<T>(folding_.length + aperture.samples)) {

@@ -14,7 +14,7 @@ Scan::Scan(const Aperture& aperture, Index antennas, Team& team)
       grid(make_grid()),
       power(grid),
       blocks_(packs_for<float>(grid.rows)),
-      profiles_(new C[blocks_ * antennas * slots_]),
+      profiles_(allocate<C>(blocks_ * antennas * slots_)),
       energy_(blocks_, P::all(0)),
       scratch_(team.size(),
                Signal<float>(std::max({fast_.length(), slow_.length(), aperture.samples}))),

@@ -108,6 +108,18 @@ def warn_of_clipping(share: float, rail: float) -> None:
     )
 
 
+def warn_of_repeats(offsets: list[float]) -> None:
+    """For Doppler division that nobody has declared. The offsets are in cycles a chirp."""
+    cycles = ", ".join(f"{offset:.2f}" for offset in offsets[:10])
+    warn(
+        f"the returns at every range repeat in Doppler, about {cycles} cycles a chirp apart, so "
+        "each target is listed several times: if transmitters send at once, give the radar its "
+        "doppler_shifts (--doppler-shifts); if they take turns, sort their chirps with "
+        "transmitters (--transmitters)",
+        DataWarning,
+    )
+
+
 def warn_of_processing(windowed: int, transformed: bool) -> None:
     """For a frame that has been through a window or an FFT. `windowed` has a bit for each axis."""
     if transformed:

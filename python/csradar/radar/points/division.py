@@ -18,7 +18,6 @@ from scipy import ndimage, special
 from csradar._common.results import Array
 from csradar._common.tones import Tones, circular
 from csradar.detectors.tones import MAX_SAMPLES
-from csradar.radar import artefacts
 from csradar.radar.frame.samples import Frame
 from csradar.radar.points import bearings, folds, turns
 from csradar.radar.points.parameters import RadarParameters
@@ -113,16 +112,6 @@ def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
         scene, unsure = scene.keeping(moving), unsure[moving]
     _mark(scene, options)
     return Divided(virtual, scene, unsure)
-
-
-def mirror_images(frame: Frame, scene: Scene, shifts: tuple[float, ...]) -> Array:
-    """Which targets are I/Q images. Those have the shifts negated, and line up at their sums."""
-    tones, chirps = scene.targets, len(frame.valid)
-    found = np.zeros(len(tones), bool)
-    for total in np.unique(np.round(np.add.outer(shifts, shifts) % 1, 9)):
-        moved = replace(tones, doppler=tones.doppler + chirps * total / 2)
-        found |= artefacts.mirror_images(moved, frame.valid.shape, frame.gated)
-    return found
 
 
 def _nearest(scene: Scene, bins: int) -> Scene:
