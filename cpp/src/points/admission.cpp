@@ -22,16 +22,6 @@ bool Search::on_hill(const Path& path) const {
   return mean > kHill * double(antennas_) * background.noise[row].own.power;
 }
 
-bool Search::in_shadow(Index row) const {
-  if (aperture_.gated() || !background.by_range()) return false;
-  const double bins = circular(scan.grid.range(double(row)) - scan.grid.range(double(loudest_)),
-                               double(aperture_.samples));
-  const double sidelobe = std::pow(kPi * bins / aperture_.range_width, -2);
-  constexpr double kBeyondLobe = 0.15;  // that envelope 0.8 bins away; nearer, it is the main lobe
-  return sidelobe < kBeyondLobe &&
-         background.noise[row].own.power < 2 * sidelobe * background.noise[loudest_].own.power;
-}
-
 bool Search::passes(const Path& path, double gain) const {
   if (on_hill(path)) return true;
   if (!background.lone() && chance(test(path, gain, &Level::floor, true)) > weight(path))
@@ -39,7 +29,7 @@ bool Search::passes(const Path& path, double gain) const {
   const double own = chance(test(path, gain, &Level::own, true));
   // A lone row's level is mostly the leakage of its crowd, until that is fitted.
   if (background.lone() && own < kJoinsCrowd && beside_crowd(fit, path, 2 * kReach)) return true;
-  return own < weight(path) || (own < lenient(path) && !in_shadow(scan.grid.row_of(path.range)));
+  return own < lenient(path);
 }
 
 std::vector<Peak> Search::candidates() {
@@ -106,9 +96,7 @@ bool Search::near(const Tone& tone, const Path& path) const {
   return range < kReach + walk && doppler < kReach + walk + bend;
 }
 
-void Search::admit(const std::vector<Peak>& peaks) {
-  wanted_ = later_;
-  tallest_ = peaks.empty() ? 0 : peaks[0].gain / (double(antennas_) * background.usual);
+void Search::admit(const std::vector<Peak>& peaks, double share) {
   std::vector<double> highest(aperture_.gated() ? scan.grid.rows : 1);
   const size_t most = kMostTones + (aperture_.gated() ? kMostInGate * aperture_.samples : 0);
   for (const Peak& peak : peaks) {
@@ -116,10 +104,10 @@ void Search::admit(const std::vector<Peak>& peaks) {
       crowded[peak.row] = 1;
       continue;
     }
-    want(peak.path, wanted_);
+
     double& top = highest[aperture_.gated() ? peak.row : 0];
     top = std::max(top, peak.gain);
-    const double least = quiet_ ? 0 : kShare * top;
+    const double least = share * top;
     if (peak.gain < least || is_sidelobe(peak)) continue;
     if ((full = fit.tones.size() >= most)) break;
     if (fit.looks_ahead(peak.path) && !joins_crowd(peak))
@@ -139,7 +127,7 @@ bool Search::admit_hidden() {
   if (!(chance(background.test(tone.gain, level)) < weight(tone.path)) || banned(tone.path))
     return false;
   tone.x = VectorXcd::Zero(antennas_);
-  fit.moved.push_back(tone.path);
+  fit.moved = true;
   fit.tones.push_back(std::move(tone));
   for (Tone& other : fit.tones) ToneFit::unsettle(other);
   return true;
@@ -216,7 +204,7 @@ void Search::try_peak(const Peak& peak) {
     ToneFit::unsettle(tone);
     background.spend(tone.path);
     fresh_.emplace_back(tone.path, tone.gain);
-    fit.moved.push_back(tone.path);
+    fit.moved = true;
     return fit.tones.push_back(std::move(tone));
   }
   tone.path = highest_lobe(peak.path);

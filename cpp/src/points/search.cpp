@@ -21,9 +21,7 @@ Search::Search(const Aperture& aperture, const Sidelobes& sidelobes, NoiseOption
       rounding_(rounding),
       antennas_(residual.antennas()),
       whitenings_(antennas_ == 1 || model.power ? 0 : kWhitenings),
-      staleness_(aperture, scan.grid, sidelobes),
-      wanted_(scan.grid.rows, 1),
-      later_(scan.grid.rows) {
+      scanned_(scan.grid.rows) {
   // Until the antennas are known to be white, only a peak that one of them could show counts. In
   // few samples, though, a target that is left out would pass for noise that they share.
   const bool few = !model.by_range && aperture.count < kSamplesAnAntenna * double(antennas_);
@@ -33,7 +31,7 @@ Search::Search(const Aperture& aperture, const Sidelobes& sidelobes, NoiseOption
 void Search::start_from(const std::vector<Path>& seeds) {
   // A fit is good to a share of the noise, whose estimate falls with each round.
   constexpr int kHeld = 4, kFree = 2;
-  look();
+  measure(), scan_rows(0);
   for (const Path& path : seeds) {
     if (!background.has_room(scan.grid.row_of(path.range)) || fit.tones.size() == kMostTones) break;
     Tone& tone = fit.tones.emplace_back();
@@ -43,52 +41,54 @@ void Search::start_from(const std::vector<Path>& seeds) {
   for (int round = 0; round < kHeld + kFree; ++round) {
     for (Tone& tone : fit.tones) tone.pinned = round < kHeld, ToneFit::unsettle(tone);
     fit.refine(kSweeps, [](const Tone&) { return false; });
-    want_all(), look();
+    measure(), scan_rows(0);
   }
   for (Tone& tone : fit.tones) ToneFit::unsettle(tone);
 }
 
 void Search::run() {
+  bool quiet = false, descends = !aperture_.gated();
+  double tallest = 0;  // The last round's highest peak, over the noise.
   for (int round = 0; round < kRounds && !converged && !full; ++round) {
-    if (whitenings_) want_all();
-    look();
-    const bool whole = std::find(wanted_.begin(), wanted_.end(), 0) == wanted_.end();
+    // 1. Scan the rows that are loud enough for this round. Until the antennas are whitened, that
+    // is only those whose peaks would spoil their covariance.
+    measure();
+    const double noise = double(antennas_) * background.usual;
+    const double for_whitening = whitenings_ && !aperture_.gated() ? harmless() * noise : 0;
+    const double for_peaks = descends ? kQuietRow * scan.highest_energy() : 0;
+    const double skipped = scan_rows(std::max(for_peaks, for_whitening));
     std::vector<Peak> peaks = candidates();
-    const bool loud = peaks.size() && peaks[0].gain > kQuiet * double(antennas_) * background.usual;
+    tallest = peaks.empty() ? 0 : peaks[0].gain / noise;
     // What a dense return has left at its edges is no tone, and would be fitted for many rounds.
-    if ((converged = quiet_ && whole && (background.beside_dense() ? !loud : peaks.empty()))) break;
-    quiet_ = background.by_range() && !background.lone() && !whitenings_ && !loud;
-    if (admit_hidden()) peaks.clear();
-    // The fit must be good to a tenth of what this round looks down to, and then of what the next
-    // does. Gates are fitted each at its own pace.
-    fit.slack = peaks.empty() || quiet_ || aperture_.gated() ? 0 : kShare * kShare * peaks[0].gain;
-    refine(&Level::floor);
-    fit.slack *= kShare;
-    review_slopes();
-    admit(peaks);
+    const bool was_quiet = std::exchange(
+        quiet, tallest <= kQuiet && !whitenings_ && background.by_range() && !background.lone());
+    if (admit_hidden() || (quiet && background.beside_dense())) peaks.clear();
+    if ((converged = was_quiet && peaks.empty() && skipped < 0)) break;
 
-    const bool informed = !std::exchange(put_off_for_peaks_, false);
-    const bool whitens = whitenings_ && informed && (fit.moved.empty() || tallest_ < harmless());
-    if (fit.moved.empty()) puts_off_ = false;
+    // 2. Refit, to a tenth of what this round looks down to. Gates are fitted each at its own pace.
+    fit.slack = peaks.empty() || quiet || aperture_.gated() ? 0 : kShare * kShare * peaks[0].gain;
+    refine(&Level::floor);
+    review_slopes();
+
+    // 3. Admit the peaks, and refit to a tenth of what the next round looks down to.
+    fit.slack *= kShare;
+    admit(peaks, quiet ? 0 : kShare);
+    const bool whitens =
+        whitenings_ && skipped < for_whitening && (!fit.moved || tallest < harmless());
+    descends &= fit.moved;
     refine(&Level::floor);
     if (whitens) whiten();
     // With nothing left to admit, the fit is taken to the noise.
-    if (fit.moved.empty() && std::exchange(fit.slack, 0)) refine(&Level::floor);
-    converged = fit.moved.empty() && whole && !whitens && !whitenings_;
-    // Quiet peaks change few rows, so the next round may as well be the last.
-    if (fit.moved.empty() || tallest_ < kQuiet) want_all();
+    if (!fit.moved && std::exchange(fit.slack, 0)) refine(&Level::floor);
+    converged = !fit.moved && skipped < 0 && !whitens && !whitenings_;
   }
-  puts_off_ = false, whitenings_ = 0;
-  fit.slack = 0;
-  if (!converged) want_all(), look();
-  converged |= tallest_ < kQuiet;  // a crowd may shed weak peaks for ever
-  const auto by_prior = [&](const Tone& tone) {
-    return chance_of(tone, &Level::best) > kKeep * strictest_;
-  };
-  if (admit_.size > 1 && background.by_range() &&
-      std::any_of(fit.tones.begin(), fit.tones.end(), by_prior))
-    want_all(), look();
-  for (int round = 0; round < kRounds && eliminate(); ++round) want_all(), look();
+
+  // 4. Drop the tones that the settled noise does not bear out.
+  whitenings_ = 0, fit.slack = 0;
+  if (!converged) measure(), scan_rows(0);
+  converged |= tallest < kQuiet;  // A crowd may shed weak peaks for ever.
+  if (admit_.size > 1 && background.by_range()) measure(), scan_rows(0);
+  for (int round = 0; round < kRounds && eliminate(); ++round) measure(), scan_rows(0);
 }
 
 Test Search::test(const Path& path, double gain, Background::Which which, bool inside) const {
@@ -110,63 +110,30 @@ bool Search::doubtful(const Path& path, double chance) const {
          std::max(kAnywhere / background.cells_in_row(), kInGate * (weight(path) - strictest_));
 }
 
-void Search::want(const Path& path, std::vector<uint8_t>& rows) const {
-  const Grid& grid = scan.grid;
-  const double bins = aperture_.gated() ? 0 : 2 * kReach + std::abs(path.walk) / 2;
-  const Index row = grid.row_of(path.range);
-  const Index reach = Index(std::min(bins / grid.range_step, double(grid.rows)));
-  for (Index r = row - reach; r <= row + reach; ++r) rows[wrapped(r, grid.rows)] = 1;
+// No peak is higher than the energy of its row.
+double Search::scan_rows(double least) {
+  const Index rows = scan.grid.rows, reach = nearest(2 * kReach / scan.grid.range_step);
+  wanted_.assign(rows, least == 0);
+  for (Index row = 0; row < rows && least > 0; ++row)
+    for (Index i = -reach; i <= reach && scan.energy(row) >= least; ++i)
+      wanted_[wrapped(row + i, rows)] = 1;
+  fit.moved = false;
+  std::vector<uint8_t> due(rows);
+  double skipped = -1;
+  for (Index row = 0; row < rows; ++row) {
+    due[row] = wanted_[row] && !std::exchange(scanned_[row], 1);
+    if (!wanted_[row]) skipped = std::max(skipped, scan.energy(row));
+  }
+  scan.transform_doppler(due);
+  return skipped;
 }
 
-void Search::look() {
-  std::vector<uint8_t> needed(wanted_.size());
-  for (const Path& path : std::exchange(fit.moved, {})) want(path, needed);
-  for (size_t row = 0; row < needed.size(); ++row) wanted_[row] |= needed[row];
+void Search::measure() {
   heartbeat_.beat(scan.grid.rows * scan.grid.columns * antennas_);
-  measured_ &= fit.changes.empty();
-  take_note();
-  staleness_.spread();
-  std::vector<uint8_t> stale(wanted_.size());
-  for (Index row = 0; row < scan.grid.rows; ++row)
-    stale[row] =
-        wanted_[row] &&
-        staleness_.stale(row, double(antennas_) * noise({0, scan.grid.range(double(row))}));
-  measure(whitenings_ ? wanted_ : stale);
-  measured_ = whitenings_;
-  put_off(std::move(needed));
-  for (Index row = 0; row < scan.grid.rows; ++row)
-    if (stale[row] &= wanted_[row]) staleness_.scanned(row);
-  scan.transform_doppler(stale);
-}
-
-void Search::take_note() {
-  for (const auto& [path, energy] : std::exchange(fit.changes, {})) staleness_.note(path, energy);
-}
-
-void Search::put_off(std::vector<uint8_t> needed) {
-  std::fill(later_.begin(), later_.end(), 0);
-  // No peak is higher than the energy of its row.
-  if (aperture_.gated()) return;
-  std::vector<uint8_t> loud(needed.size());
-  const double for_peaks = puts_off_ ? kQuietRow * scan.energy(loudest_) : 0;
-  const double for_whitening = whitenings_ ? harmless() * double(antennas_) * background.usual : 0;
-  for (Index row = 0; row < scan.grid.rows; ++row)
-    loud[row] = wanted_[row] && scan.energy(row) >= std::max(for_peaks, for_whitening);
-  for (Index row = 0; row < scan.grid.rows; ++row) {
-    const bool edge =
-        !loud[wrapped(row - 1, scan.grid.rows)] || !loud[wrapped(row + 1, scan.grid.rows)];
-    needed[row] |= loud[row];
-    if (loud[row] && edge) want({0, scan.grid.range(double(row))}, needed);
-  }
-  for (Index row = 0; row < scan.grid.rows; ++row) {
-    later_[row] = wanted_[row] && !needed[row], wanted_[row] &= needed[row];
-    put_off_for_peaks_ |= later_[row] && scan.energy(row) >= for_whitening;
-  }
-}
-
-void Search::measure(const std::vector<uint8_t>& kept) {
   fit.forget_expected();
-  if (!std::exchange(measured_, false)) scan.transform_range(residual_, kept);
+
+  if (std::exchange(fit.changed, false))
+    scan.transform_range(residual_), scanned_.assign(scan.grid.rows, 0);
   std::vector<double> doubtful(fit.tones.size());
   // Until the search has settled, the level is too high to tell which tones only the prior keeps.
   for (size_t t = 0; t < doubtful.size() && admit_.size > 1 && background.by_range() && converged;
@@ -180,9 +147,6 @@ void Search::measure(const std::vector<uint8_t>& kept) {
       energy += scan.energy(row) * scan.grid.range_step;
     background.least += std::exchange(rounding_, 0) * energy / double(antennas_);
   }
-  const auto quieter = [](const Level& a, const Level& b) { return a.own.power < b.own.power; };
-  loudest_ = std::max_element(background.noise.begin(), background.noise.end(), quieter) -
-             background.noise.begin();
 }
 
 bool Search::unwanted(const Tone& tone, Background::Which which) const {
@@ -196,11 +160,8 @@ bool Search::unwanted(const Tone& tone, Background::Which which) const {
 }
 
 void Search::whiten() {
-  want_all();
-  measured_ &= fit.changes.empty();
-  take_note();
   while (whitenings_) {
-    measure(wanted_);
+    measure();
     const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_, heartbeat_);
     const bool rounding =
         std::all_of(background.noise.begin(), background.noise.end(),
@@ -211,7 +172,7 @@ void Search::whiten() {
       mix(*whitening);
       continue;
     }
-    whitenings_ = 0, measured_ = true;
+    whitenings_ = 0;
     // A covariance whose squared entries pass the identity's by this factor is plainly shared.
     constexpr double kShared = 1.1;
     const bool shared = sharing.covariance.squaredNorm() > kShared * double(antennas_);
@@ -238,15 +199,14 @@ void Search::mix(const Whitening& whitening) {
   }
   fit.dropped.clear();
   fit.forget_expected();
-  staleness_.all();
-  fit.moved.emplace_back();
+  fit.changed = true;
 }
 
 bool Search::eliminate() {
   for (Tone& tone : fit.tones)
     if (unwanted(tone, &Level::best)) ToneFit::unsettle(tone);
   refine(&Level::best);
-  return !fit.moved.empty();
+  return fit.moved;
 }
 
 }  // namespace csradar::points

@@ -35,6 +35,22 @@ void DopplerGrid::tone(Index point, Values* values) const {
     values[g] = first * Values::all(table[at]);
 }
 
+void DopplerGrid::synthesise(const Values* tones, const std::complex<float>* heights, Index stride,
+                             Index count, Values* sum) const {
+  in_batches(groups, [&, step = groups](auto size, Index g) {
+    Values part[size];
+    fft::unroll<size>([&](auto i) { part[i] = Values::all(0); });
+    for (Index j = 0; j < count; ++j) {
+      const Values height = Values::all(heights[j * stride]), *tone = tones + j * step + g;
+      fft::unroll<size>([&](auto i) {
+        part[i] = {part[i].re + height.re * tone[i].re - height.im * tone[i].im,
+                   part[i].im + height.re * tone[i].im + height.im * tone[i].re};
+      });
+    }
+    fft::unroll<size>([&](auto i) { sum[g + i] = part[i]; });
+  });
+}
+
 void ValidChirps::update(const DopplerGrid& grid) {
   Signal<double> signal, spectrum;
   zero(signal, packs_for<double>(grid.points));

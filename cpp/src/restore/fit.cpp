@@ -303,7 +303,7 @@ bool FrameFit::floor_is_noise() const {
     Index r = (2 * probe + 1) * rows_ / (2 * kProbes);
     while (levels_[r] > kNarrow * floor) r = (r + 1) % rows_;
     for (Index c = 0; c < chirps; ++c) {
-      const Values& values = bins_(c / kWidth, probe % antennas)[place(r)];
+      const Values values = bins_.tapered(bins_(c / kWidth, probe % antennas), r);
       column[c] = Values::all({values.re[c % kWidth], values.im[c % kWidth]});
     }
     transform.forward(column.data());

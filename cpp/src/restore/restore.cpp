@@ -135,29 +135,30 @@ Cube without_components(const Cube& cube, bool gated, const std::vector<Piece>& 
   for (const Piece& piece : pieces) {
     const RangeBins marked(cube.part(piece.first, piece.end), gated);
     const DopplerGrid grid(marked.chirps);
-    std::vector<Signal<float>> work(team.size(), Signal<float>((antennas + 1) * grid.groups));
+    std::vector<Signal<float>> work(team.size());
     team.for_each(marked.rows, antennas * grid.points, [&](Index r, Index member, Heartbeat&) {
-      Values *tone = work[member].data(), *sums = tone + grid.groups;
-      std::fill_n(sums, antennas * grid.groups, Values::all(0));
-      const std::complex<float>* heights = piece.rows[r].heights.data();
-      for (const auto [point, share] : piece.rows[r].components) {
+      const RowReport& row = piece.rows[r];
+      Signal<float>& tones = work[member];
+      tones.resize(std::max(tones.size(), (row.components.size() + 1) * grid.groups));
+      std::vector<std::complex<float>> heights;
+      heights.reserve(row.heights.size());
+      Index count = 0;
+      for (size_t j = 0; j < row.components.size(); ++j) {
+        const auto [point, share] = row.components[j];
         // The row at half the sample rate is no range bin, and follows its neighbour's image.
         const Index at = r < bins ? point : wrapped(-point, grid.points);
-        if (grid.highest_at(at, cells + std::min(r, bins - 1) * cube.chirps, cube.chirps)) {
-          if (r < bins) spent[r] += share / double(pieces.size());
-          grid.tone(point, tone);
-          for (Index k = 0; k < antennas; ++k) {
-            const Values height = Values::all(-std::conj(heights[k]));
-            for (Index g = 0; g < grid.groups; ++g)
-              sums[k * grid.groups + g] =
-                  less_conj_product(sums[k * grid.groups + g], height, tone[g]);
-          }
-        }
-        heights += antennas;
+        if (!grid.highest_at(at, cells + std::min(r, bins - 1) * cube.chirps, cube.chirps))
+          continue;
+        if (r < bins) spent[r] += share / double(pieces.size());
+        grid.tone(point, &tones[count++ * grid.groups]);
+        heights.insert(heights.end(), &row.heights[j * antennas],
+                       &row.heights[j * antennas] + antennas);
       }
-      for (Index k = 0; k < antennas; ++k)
-        for (Index g = 0; g < grid.groups; ++g)
-          marked(g, k)[marked.place(r)] = sums[k * grid.groups + g];
+      Values* sum = &tones[count * grid.groups];
+      for (Index k = 0; k < antennas; ++k) {
+        grid.synthesise(tones.data(), heights.data() + (count ? k : 0), antennas, count, sum);
+        for (Index g = 0; g < grid.groups; ++g) marked(g, k)[marked.place(r)] = sum[g];
+      }
     });
     // The difference is taken in the samples' own precision, which a strong point may need.
     team.for_each(grid.groups * antennas, cube.samples * kWidth,

@@ -15,16 +15,6 @@ CSRADAR_INLINE std::complex<double> entry(const Exact* column, size_t row) {
           column[row / kExactWidth].im[row % kExactWidth]};
 }
 
-// body(count, first) over [0, total), with a constant count of up to 4 independent sums.
-template <class Body>
-CSRADAR_INLINE void in_batches(Index total, Body body) {
-  Index first = 0;
-  for (; first + 4 <= total; first += 4) body(std::integral_constant<int, 4>{}, first);
-  if (total - first == 3) body(std::integral_constant<int, 3>{}, first);
-  if (total - first == 2) body(std::integral_constant<int, 2>{}, first);
-  if (total - first == 1) body(std::integral_constant<int, 1>{}, first);
-}
-
 }  // namespace
 
 void Wiener::choose(const Row& row, const Lanes* prior, float cut) {
@@ -155,8 +145,8 @@ void Wiener::substitute_back(Index start, Index antennas) {
 std::complex<float> Wiener::height(const Row& row, Index j, Index antenna) const {
   const Index size = Index(points_.size()), start = packs_for<double>(size) * kExactWidth;
   if (size == 1) return 0;
-  return std::complex<float>(std::conj(entry(&matrix_[j * stride_], start + antenna)) /
-                             double(row.chirp_mask->count));
+  return std::complex<float>(std::conj(entry(&matrix_[j * stride_], start + antenna)) *
+                             (1 / double(row.chirp_mask->count)));
 }
 
 void Wiener::list(const Row& row, RowReport& report) const {
@@ -173,21 +163,10 @@ void Wiener::synthesise(const Row& row, Heartbeat& heartbeat) {
   const Index size = Index(points_.size()), groups = row.grid.groups;
   if (size == 1) return zero(fit_, row.antennas * groups);
   fit_.resize(row.antennas * groups), heights_.resize(size);
-  const Values* tones = tones_.data();
-  std::complex<float>* heights = heights_.data();
   for (Index k = 0; k < row.antennas; ++k) {
     heartbeat.beat(size * row.grid.chirps);
-    for (Index j = 0; j < size; ++j) heights[j] = -std::conj(height(row, j, k));
-    in_batches(groups, [&](auto count, Index g) {
-      Values sum[count];
-      fft::unroll<count>([&](auto i) { sum[i] = Values::all(0); });
-      for (Index j = 0; j < size; ++j) {
-        const Values height = Values::all(heights[j]), *tone = tones + j * groups + g;
-        fft::unroll<count>([&](auto i) { sum[i] = less_conj_product(sum[i], height, tone[i]); });
-      }
-      Values* fit = &fit_[k * groups + g];
-      fft::unroll<count>([&](auto i) { fit[i] = sum[i]; });
-    });
+    for (Index j = 0; j < size; ++j) heights_[j] = height(row, j, k);
+    row.grid.synthesise(tones_.data(), heights_.data(), 1, size, &fit_[k * groups]);
   }
 }
 

@@ -6,7 +6,6 @@
 
 #include "csradar/points/fit/fit.hpp"
 #include "csradar/points/scan/antennas.hpp"
-#include "csradar/points/scan/staleness.hpp"
 
 namespace csradar::points {
 
@@ -52,7 +51,8 @@ class Search {
   static constexpr int kRounds = 60;
   // Of the highest peak. A sinc's sidelobes are half of that, so few peaks are tried in vain.
   static constexpr double kShare = 0.1;
-  // Of the loudest row's energy, of which its highest peak has a fifth or more: kShare of that.
+  // A row's highest peak has a fifth of its energy or more. So a row with less than this share of
+  // the loudest row's energy holds no peak for this round.
   static constexpr double kQuietRow = kShare / 5;
   // A peak this far over the noise of an antenna leaks too little to need fitting.
   static constexpr double kQuiet = 40;
@@ -73,20 +73,12 @@ class Search {
   // these chances.
   static constexpr double kJoinsCrowd = 0.02, kStaysInCrowd = 0.05;
 
-  void want_all() { std::fill(wanted_.begin(), wanted_.end(), 1); }
+  // Brings the range transform and the levels of noise up to date.
+  void measure();
 
-  void want(const Path& path, std::vector<uint8_t>& rows) const;
-
-  // Scans the rows that have changed, or that hold a peak which is waiting its turn.
-  void look();
-
-  // The levels of noise, from the rows alone. The `kept` ones can then be scanned.
-  void measure(const std::vector<uint8_t>& kept);
-
-  // Leaves the rows for later that are too quiet for this round, unless they are `needed`.
-  void put_off(std::vector<uint8_t> needed);
-
-  void take_note();
+  // Scans the rows that hold this energy, and those near them. Returns the highest energy in any
+  // other row, or -1 if there is none.
+  double scan_rows(double least);
 
   // The covariance of the antennas can be measured once no peak is this far over the noise, which
   // is kHarmless of the noise's energy.
@@ -115,9 +107,6 @@ class Search {
 
   bool on_hill(const Path& path) const;
 
-  // Whether a row holds little but the sidelobes of the loudest.
-  bool in_shadow(Index row) const;
-
   bool passes(const Path& path, double gain) const;
 
   std::vector<Peak> candidates();
@@ -130,7 +119,8 @@ class Search {
 
   bool near(const Tone& tone, const Path& path) const;
 
-  void admit(const std::vector<Peak>& peaks);
+  // Tries the peaks that have this `share` of the highest one.
+  void admit(const std::vector<Peak>& peaks, double share);
 
   // Beside a crowd, a tone is only fitted to keep it from raising the noise of its row.
   bool negligible(const Peak& peak) const;
@@ -179,14 +169,10 @@ class Search {
   Residual& residual_;
   Heartbeat& heartbeat_;
   PerCell admit_;
-  double loosest_, strictest_, rounding_, tallest_ = 0;
-  Index antennas_, loudest_ = 0;
+  double loosest_, strictest_, rounding_;
+  Index antennas_;
   int whitenings_;
-  Staleness staleness_;
-  std::vector<uint8_t> wanted_, later_;
-  bool measured_ = false;  // whether the scan holds all rows of the residual as it is
-  bool quiet_ = false;     // whether this round admits all its peaks, none being loud
-  bool puts_off_ = true, put_off_for_peaks_ = false;
+  std::vector<uint8_t> wanted_, scanned_;  // The rows of this round, and those that are up to date.
   std::vector<std::pair<Path, double>> fresh_;  // this round's new tones, and their gains
 };
 

@@ -9,6 +9,16 @@ namespace csradar::restore {
 
 using namespace common;
 
+// Calls body(count, first) over [0, total), with a constant count of up to 4 independent sums.
+template <class Body>
+CSRADAR_INLINE void in_batches(Index total, Body body) {
+  Index first = 0;
+  for (; first + 4 <= total; first += 4) body(std::integral_constant<int, 4>{}, first);
+  if (total - first == 3) body(std::integral_constant<int, 3>{}, first);
+  if (total - first == 2) body(std::integral_constant<int, 2>{}, first);
+  if (total - first == 1) body(std::integral_constant<int, 1>{}, first);
+}
+
 // The FFT of one signal, with time and frequency both in their natural order.
 template <class T>
 class Spectrum {
@@ -51,6 +61,10 @@ struct DopplerGrid {
 
   // exp(2 pi i point c / points) for all chirps c.
   void tone(Index point, Values* values) const;
+
+  // Adds up `count` tones, which lie one after the other. Their heights lie `stride` apart.
+  void synthesise(const Values* tones, const std::complex<float>* heights, Index stride,
+                  Index count, Values* sum) const;
 
   // The highest value among the cells that a point touches, in a row of `count` Doppler bins.
   template <class T>

@@ -224,8 +224,7 @@ bool ToneFit::inexact(const Tone& tone) const {
 
 void ToneFit::disturb(const Path& path, double energy) {
   const double level = noise(path);
-  changes.emplace_back(path, energy);
-  if (energy > level) moved.push_back(path);
+  changed = true, moved |= energy > level;
   if (energy < kTolerance * level) return;
   for (Tone& tone : tones) {
     if (!tone.x.size() || !(tone.pending < kDue)) continue;

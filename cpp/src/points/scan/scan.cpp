@@ -20,17 +20,10 @@ Scan::Scan(const Aperture& aperture, Index antennas, Team& team)
                Signal<float>(std::max({fast_.length(), slow_.length(), aperture.samples}))),
       sums_(team.size(), Reals<float>(slow_.length())) {}
 
-std::vector<Index> Scan::blocks_of(const std::vector<uint8_t>& wanted) const {
-  std::vector<Index> blocks;
-  for (Index row = 0; row < grid.rows; ++row)
-    if (wanted[row] && (blocks.empty() || blocks.back() != row / W)) blocks.push_back(row / W);
-  return blocks;
-}
-
-void Scan::transform_range(Residual& residual, const std::vector<uint8_t>& wanted) {
+void Scan::transform_range(Residual& residual) {
   residual.finish_subtracting();
   if (!(lines_ = dynamic_cast<const LineResidual*>(&residual)))
-    return transform_chirps(dynamic_cast<const LatticeResidual&>(residual), blocks_of(wanted));
+    return transform_chirps(dynamic_cast<const LatticeResidual&>(residual));
   if (!aperture_.lone_line) return filter_lines();
   double total = 0;
   for (Index k = 0; k < antennas_; ++k)
@@ -68,44 +61,44 @@ void Scan::filter_lone_line() {
   }
 }
 
-void Scan::transform_chirps(const LatticeResidual& residual, const std::vector<Index>& kept) {
-  constexpr Index kChunk = 8;  // packs of slots to a task
+void Scan::transform_chirps(const LatticeResidual& residual) {
+  constexpr Index kChunk = 8;  // Packs of slots in one task.
   const Index groups = packs_for<float>(slots_), chunks = (groups + kChunk - 1) / kChunk;
-  const Index rows = grid.rows, tasks = antennas_ * chunks;
-  parts_of_energy_.resize(tasks * rows);
-  team_.for_each(tasks, [&](Index task, Index member) {
+  Reals<float> energies(antennas_ * chunks * blocks_, P::all(0));
+  team_.for_each(antennas_ * chunks, [&](Index task, Index member) {
     const Index k = task / chunks, first = task % chunks * kChunk;
     C* column = scratch_[member].data();
-    P* energy = &parts_of_energy_[task * rows];
-    std::fill_n(energy, rows, P::all(0));
     for (Index group = first; group < std::min(first + kChunk, groups); ++group) {
       residual.read(k, group, column);
       if (!aperture_.gated()) fast_.forward(column);
-      const Index* source = source_.data();
-      for (Index row = 0; row < rows; ++row) {
-        const C z = column[source[row]];
-        energy[row] = energy[row] + z.re * z.re + z.im * z.im;
-      }
-      const Index lanes = std::min<Index>(W, slots_ - group * W);
-      for (Index block : kept) {
-        C tile[W];
-        fft::unroll<W>([&](auto i) { tile[i] = column[source[block * W + i]]; });
-        fft::transpose(tile);
+      const Index lanes = std::min<Index>(W, slots_ - group * W), *source = source_.data();
+      // The lanes turn from chirps to rows, first the real parts and then the imaginary ones.
+      for (Index block = 0, end = blocks_; block < end; ++block, source += W) {
         C* out = profile(block, k) + group * W;
-        fft::unroll<W>([&](auto i) {
-          if (i < lanes) out[i] = tile[i];
-        });
+        P energy = energies[task * end + block];
+        for (const auto part : {&C::re, &C::im}) {
+          Eigen::internal::PacketBlock<P::Raw, W> tile;
+          fft::unroll<W>([&](auto i) { tile.packet[i] = (column[source[i]].*part).raw; });
+          Eigen::internal::ptranspose(tile);
+          fft::unroll<W>([&](auto i) {
+            const P value{tile.packet[i]};
+            energy = energy + value * value;
+            if (i < lanes) out[i].*part = value;
+          });
+        }
+        energies[task * end + block] = energy;
       }
     }
   });
-  P* total = parts_of_energy_.data();
-  for (Index task = 1; task < tasks; ++task)
-    for (Index row = 0; row < rows; ++row) total[row] = total[row] + total[task * rows + row];
-  for (Index row = 0; row < rows; ++row) set(energy_, row, total[row].sum());
+  std::fill(energy_.begin(), energy_.end(), P::all(0));
+  for (size_t i = 0; i < energies.size(); ++i)
+    energy_[i % blocks_] = energy_[i % blocks_] + energies[i];
 }
 
 void Scan::transform_doppler(const std::vector<uint8_t>& wanted) {
-  const std::vector<Index> blocks = blocks_of(wanted);
+  std::vector<Index> blocks;
+  for (Index row = 0; row < grid.rows; ++row)
+    if (wanted[row] && (blocks.empty() || blocks.back() != row / W)) blocks.push_back(row / W);
   if (aperture_.lone_line && blocks.size()) filter_lone_line();
   team_.for_each(aperture_.lone_line ? 0 : Index(blocks.size()), [&](Index i, Index member) {
     transform_block(blocks[i], scratch_[member].data(), sums_[member].data());

@@ -37,15 +37,14 @@ Sidelobes::Sidelobes(const Aperture& aperture, Team& team) : aperture_(aperture)
   rows_a_bin_ = 1 / grid_.range_step, columns_a_bin_ = 1 / grid_.doppler_step;
   // Between points k and k + 1 lies the mirror image of what is between -k - 1 and -k.
   if (aperture.waveform) table_ = table_.max(table_.reverse()).eval();
-  highest_.setZero(grid_.rows);
-  for (Index c = 0; c < grid_.columns; ++c) highest_ = highest_.max(table_.col(c));
+
   const bool flat = !aperture.has_doppler() || (!aperture.gated() && !aperture.has_range());
   alias = flat ? 1 : std::min(alias, 1.0);
 }
 
 void Sidelobes::add(const Aperture& seen, Scan& scan, Residual& tone, Index row, Index column) {
   const std::vector<uint8_t> all(scan.grid.rows, 1);
-  scan.transform_range(tone, all);
+  scan.transform_range(tone);
   scan.transform_doppler(all);
   grid_ = scan.grid;
   if (!table_.size()) table_.setZero(grid_.rows, grid_.columns);

@@ -19,9 +19,9 @@ class ToneFit {
           Residual& residual, Heartbeat& heartbeat);
 
   std::vector<Tone> tones;
-  // The paths whose surroundings have changed by more than the noise, since this was cleared.
-  std::vector<Path> moved;
-  std::vector<std::pair<Path, double>> changes;  // all changes and their energies, likewise
+  // Whether the residual has changed since these were cleared: at all, and by more than the noise.
+  bool changed = true, moved = false;
+
   double slack = 0;  // an unfinished step that would not show beside the peaks still to be fitted
 
   Step plan(const Group& group) {

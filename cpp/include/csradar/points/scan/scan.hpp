@@ -42,10 +42,15 @@ class Scan {
   // Energies are in units that make the noise's that of one sample, on each antenna and for each
   // degree of freedom.
   double energy(Index row) const { return get(energy_, row) * unit(); }
+  double highest_energy() const {
+    double highest = 0;
+    for (Index row = 0; row < grid.rows; ++row) highest = std::max(highest, energy(row));
+    return highest;
+  }
   Team& team() const { return team_; }
 
-  // Measures every row, and keeps those that are `wanted` for the steps below.
-  void transform_range(Residual& residual, const std::vector<uint8_t>& wanted);
+  // Transforms fast time, and measures every row.
+  void transform_range(Residual& residual);
 
   // Only the rows that are `wanted`, and those in the same packs, are brought up to date.
   void transform_doppler(const std::vector<uint8_t>& wanted);
@@ -93,9 +98,7 @@ class Scan {
   double unit() const { return aperture_.row_dof / aperture_.count; }
   C* profile(Index block, Index k) const { return &profiles_[(block * antennas_ + k) * slots_]; }
 
-  std::vector<Index> blocks_of(const std::vector<uint8_t>& wanted) const;
-
-  void transform_chirps(const LatticeResidual& residual, const std::vector<Index>& kept);
+  void transform_chirps(const LatticeResidual& residual);
 
   void filter_lines();
 
@@ -121,7 +124,6 @@ class Scan {
   Reals<float> energy_;
   std::vector<Signal<float>> scratch_;
   std::vector<Reals<float>> sums_;
-  Reals<float> parts_of_energy_;  // tasks x rows, a chirp in each lane
 };
 
 }  // namespace csradar::points

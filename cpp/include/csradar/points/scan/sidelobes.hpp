@@ -34,12 +34,6 @@ class Sidelobes {
     return table_(0, left) / std::max(phase * phase / 2, 1.0);
   }
 
-  // A bound on that at any Doppler, for two ranges that are so many bins apart.
-  double in_range(double bins) const {
-    if (aperture_.irregular()) return highest_[wrapped(nearest(bins * rows_a_bin_), grid_.rows)];
-    return 1 / std::max(std::pow(kPi * circular(bins, double(aperture_.samples)), 2) / 2, 1.0);
-  }
-
  private:
   // Takes in the lobes of a tone at one point of the scan.
   void add(const Aperture& seen, Scan& scan, Residual& tone, Index row, Index column);
@@ -47,8 +41,8 @@ class Sidelobes {
   const Aperture& aperture_;
   Grid grid_;
   double rows_a_bin_, columns_a_bin_;
-  Eigen::ArrayXf highest_;  // in each row
-  Eigen::ArrayXXf table_;   // the highest of the four points from each on
+
+  Eigen::ArrayXXf table_;  // the highest of the four points from each on
 };
 
 }  // namespace csradar::points
