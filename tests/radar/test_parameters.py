@@ -14,6 +14,7 @@ ARRAY = {
     "antennas": np.array([[0, 0], [1, 0], [2, 1], [3, 1]]),
     "transmitters": np.int64(2),
     "antenna_gains": [1, 1j, -0.5, 2 - 1j],
+    "antenna_delays": np.array([0, 1e-10, -2e-10, 0]),
 }
 
 
@@ -61,6 +62,10 @@ def test_what_the_first_release_stored_still_fits():
         ("antenna_gains", [1, 1, 0, 1]),
         ("antenna_gains", [1, 1, np.inf, 1]),
         ("antenna_gains", np.ones((4, 3))),
+        ("antenna_delays", [0, 0]),
+        ("antenna_delays", [0, 0, np.nan, 0]),
+        ("antenna_delays", [0, 0, 1j, 0]),
+        ("antenna_delays", 1e-9),
     ],
 )
 def test_a_bad_array_is_refused_by_name(name, value):
@@ -77,6 +82,7 @@ def test_a_bad_array_is_refused_by_name(name, value):
         ({"carrier_frequency": 77000, "slope": 60e6}, ["carrier_frequency", "slope"]),
         ({"carrier_frequency": 77e6}, ["more than twice carrier_frequency"]),
         ({"sample_rate": 5000}, ["outlast"]),
+        ({"antenna_delays": [0.2, -0.2]}, ["antenna_delays"]),
         ({"transmitters": 2}, ["over 2 transmitters"]),
     ],
 )

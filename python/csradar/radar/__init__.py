@@ -2,7 +2,7 @@
 
 from csradar._common.moved import keep_paths
 from csradar.radar.chain import RangeDopplerDetector, range_doppler
-from csradar.radar.gains import measure_antenna_gains
+from csradar.radar.gains import measure_antenna_delays, measure_antenna_gains
 from csradar.radar.points.parameters import RadarParameters
 from csradar.radar.priors import prior_from_tracks
 from csradar.radar.restoration import Restoration, restore
@@ -13,6 +13,7 @@ __all__ = [
     "RangeDopplerDetector",
     "RangeDopplerMap",
     "Restoration",
+    "measure_antenna_delays",
     "measure_antenna_gains",
     "prior_from_tracks",
     "range_doppler",

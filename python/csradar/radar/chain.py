@@ -12,7 +12,7 @@ from csradar.detectors.caveats import range_bins, voice
 from csradar.operators.echoes import PulseEchoes, checked_pulse
 from csradar.radar import priors
 from csradar.radar.frame.samples import checked_frame
-from csradar.radar.points import cloud, division, folds
+from csradar.radar.points import cloud, delays, division, folds
 from csradar.radar.points.parameters import RadarParameters, checked
 from csradar.radar.restoration import narrowband
 from csradar.radar.restoration.screening import screen
@@ -179,6 +179,8 @@ class RangeDopplerDetector:
         if self._radar is not None:
             cloud.check(self._radar, len(cube.alive))
             self._radar._check_frame(cube.valid.shape[1])
+            if not self._radar.doppler_shifts:
+                cube = delays.taken_out(cube, self._radar)
         if cube.real:
             priors.check_scale(prior)
         likely = self._prior(prior, shape)

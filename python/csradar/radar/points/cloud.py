@@ -30,7 +30,7 @@ class Points:
 def check(radar: RadarParameters, antennas: int) -> None:
     """Refuse an array that is not that of a frame with so many `antennas`."""
     at_once = len(radar.doppler_shifts or [0])
-    for name in ("antennas", "antenna_gains"):
+    for name in ("antennas", "antenna_gains", "antenna_delays"):
         if (listed := getattr(radar, name)) and len(listed) != antennas * at_once:
             cure = f"list each virtual one, and {_SORTED}"
             if at_once > 1:

@@ -20,7 +20,7 @@ from csradar._common.tones import Tones, circular
 from csradar.detectors.tones import MAX_SAMPLES
 from csradar.radar import artefacts
 from csradar.radar.frame.samples import Frame
-from csradar.radar.points import bearings, folds, turns
+from csradar.radar.points import bearings, delays, folds, turns
 from csradar.radar.points.parameters import RadarParameters
 from csradar.radar.targets.scene import Scene
 from csradar.radar.targets.search import Options, search
@@ -78,7 +78,7 @@ class _Pattern:
 def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
     """Search a frame (chirps, receivers, samples) of `radar`, which has `doppler_shifts`."""
     pattern = _Pattern(radar.doppler_shifts, len(frame.valid))
-    virtual = _shifted_back(frame, radar.doppler_shifts)
+    virtual = delays.taken_out(_shifted_back(frame, radar.doppler_shifts), radar)
     looser = np.asarray(np.clip(_LOOSEST, options.pfa, _LOOSER * options.pfa))
     # Static returns must be found, or nothing would explain their ghosts.
     wide = replace(options, pfa=looser, remove_static=False)

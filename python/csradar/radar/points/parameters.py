@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csradar._common import checks
+from csradar._common.results import Array
 from csradar._common.warnings import DataWarning, warn
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -30,7 +31,7 @@ class Doubt(NamedTuple):
     grave: bool = False
 
 
-_SINCE_0_3 = "doppler_shifts", "turn_times", "turn_codes", "image_band"
+_SINCE_0_3 = "doppler_shifts", "turn_times", "turn_codes", "image_band", "antenna_delays"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +84,10 @@ class RadarParameters:
     image_band : bool
         The upper half of the range bins holds negative beat frequencies, as in TI's "complex 2x"
         mode. No echo lies there, so nothing there is listed.
+    antenna_delays : array_like, shape (K,), optional
+        The seconds by which each virtual antenna's echoes come late, so that they beat higher by
+        ``slope * delay``. That is taken out of complex samples. The phase in the middle of the
+        chirp is left alone, and belongs to `antenna_gains`. Kept as a tuple.
 
     Warns
     -----
@@ -105,6 +110,7 @@ class RadarParameters:
     turn_times: Any = field(default=None, metadata=_OPTIONAL)
     turn_codes: Any = field(default=None, metadata=_OPTIONAL)
     image_band: bool = field(default=False, metadata=_OPTIONAL)
+    antenna_delays: Any = field(default=None, metadata=_OPTIONAL)
 
     # A checkpoint knows a detector by its pickle, which must stay as version 0.2 wrote it.
     __module__ = "csradar.radar.parameters"
@@ -159,12 +165,15 @@ class RadarParameters:
         turns = len(self.doppler_shifts or ()) or self.transmitters
         antennas = None if self.antennas is None else _positions(self.antennas)
         gains = None if self.antenna_gains is None else _gains(self.antenna_gains)
-        if antennas and gains and len(antennas) != len(gains):
-            raise ValueError(
-                f"antenna_gains has {len(gains)} values, and antennas {len(antennas)}: "
-                "pass one gain for each virtual antenna"
-            )
-        for name, values in (("antennas", antennas), ("antenna_gains", gains)):
+        delays = None if self.antenna_delays is None else _delays(self.antenna_delays, self.slope)
+        lists = {"antennas": antennas, "antenna_gains": gains, "antenna_delays": delays}
+        first = next((name for name, values in lists.items() if values), "")
+        for name, values in lists.items():
+            if values and len(values) != (count := len(lists[first] or ())):
+                raise ValueError(
+                    f"{name} has {len(values)} values, and {first} {count}: "
+                    "pass one for each virtual antenna"
+                )
             if values and len(values) % turns:
                 raise ValueError(
                     f"{name} has {len(values)} entries, which {turns} transmitters cannot share: "
@@ -194,6 +203,13 @@ class RadarParameters:
                     "--slope 60MHz/us",
                     grave=self.slope < _SLOWEST_SWEEP,
                 )
+            latest = max(map(abs, self.antenna_delays or [0]))
+            if self.slope * latest > self.sample_rate / 2:
+                yield Doubt(
+                    f"antenna_delays reach {latest:g} s, which moves an echo by over half of the "
+                    "range axis: give them in seconds, as in 0.2e-9",
+                    grave=True,
+                )
 
     def _frame_doubts(self, samples: int) -> Iterator[Doubt]:
         if self.slope is None or self.sample_rate is None:
@@ -222,8 +238,13 @@ class RadarParameters:
     @property
     def _channels(self) -> int | None:
         """The antennas of a frame, if the fields say."""
-        listed = self.antennas or self.antenna_gains
+        listed = self.antennas or self.antenna_gains or self.antenna_delays
         return len(listed) // len(self.doppler_shifts or [0]) if listed else None
+
+    @property
+    def _beats(self) -> Array:
+        """The cycles a sample that `antenna_delays` add to each antenna's echoes."""
+        return np.array(self.antenna_delays) * (self.slope or 0) / (self.sample_rate or 1)
 
     @property
     def _coupling(self) -> float:
@@ -308,6 +329,20 @@ def _gains(antenna_gains: Any) -> tuple[Any, ...]:
             "antenna's gain, or leave that antenna out of the frame"
         )
     return tuple((array.astype(complex) if array.imag.any() else array.real.astype(float)).tolist())
+
+
+def _delays(antenna_delays: Any, slope: float | None) -> tuple[Any, ...]:
+    array = checks.within("antenna_delays", antenna_delays, -math.inf, math.inf, "()")
+    if array.ndim != 1 or not array.size:
+        raise ValueError(
+            f"antenna_delays has shape {array.shape}: pass one delay in seconds for each antenna"
+        )
+    if slope is None:
+        raise ValueError(
+            "antenna_delays shift the beat frequency of a sweep, but there is no slope: pass "
+            "slope and sample_rate, or leave the delays out"
+        )
+    return tuple(array.tolist())
 
 
 def checked(radar: object) -> RadarParameters | None:
