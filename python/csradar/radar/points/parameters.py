@@ -244,7 +244,9 @@ class RadarParameters:
     @property
     def _beats(self) -> Array:
         """The cycles a sample that `antenna_delays` add to each antenna's echoes."""
-        return np.array(self.antenna_delays) * (self.slope or 0) / (self.sample_rate or 1)
+        return np.asarray(
+            np.multiply(self.antenna_delays, self.slope or 0) / (self.sample_rate or 1)
+        )
 
     @property
     def _coupling(self) -> float:
