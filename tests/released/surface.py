@@ -26,11 +26,13 @@ HERE = Path(__file__).parent
 MEMBERS = {
     "experiments": "paper_prior random_fourier draw_scenes matched_filter_snr count_detections "
     "detection_rates run_campaign fmcw.simulate fmcw.cfar",
-    "reference": "weighted_lasso dwld detect locate",
+    "reference": "weighted_lasso dwld detect locate restore",
     "stonesoup": "detections prior",
     "RangeDopplerDetector": "__call__ reset",
     "RadarParameters": "range_step velocity_step",
     "PartialFourier": "matvec rmatvec",
+    "NonuniformFourier": "matvec rmatvec",
+    "PulseEchoes": "matvec rmatvec",
     "RangeDopplerMap": "plot",
     "Detection": "plot",
     "Calibration": "plot",
@@ -59,6 +61,8 @@ frameCfg 0 1 16 1 100 1 0
 SWEEP = "# GHz S RI R 50\n" + "".join(f"{f} 0.{f} -0.5\n" for f in (1, 2, 3, 6, 7, 8))
 REPRODUCE = ["reproduce", "--snr", "10", "--no-plots", "--quiet", "--threads", "1"]
 VALID = np.isin(np.arange(16), [2, 7, 8, 12], invert=True)
+TIMES = np.array([0, 0.9, 2.2, 3.1, 4.7, 5.2, 6.9, 8.0, 9.4, 11.0])
+PULSE = np.array([1, 1j, -1, 1, 1])
 
 
 def frame(antennas=None):
@@ -79,6 +83,7 @@ def fields():
         "nwld": cr.nwld(A, y, 2.0, 0.1),
         "weighted_lasso": cr.weighted_lasso(A, y, 2.0),
         "range_doppler": cr.range_doppler(frame()),
+        "restore": cr.restore(frame(), VALID),
     }
     names = {
         call: [f.name for f in dataclasses.fields(r) if f.name[0] != "_"]
@@ -148,6 +153,16 @@ def stream():
     return cr.RangeDopplerDetector(1e-5, carry=True, radar=radar(), **options)
 
 
+def schemes():
+    """The ways in which transmitters share a frame, other than in even turns."""
+    plain = {"carrier_frequency": 77e9, "chirp_interval": 40e-6}
+    coded = {"transmitters": 2, "turn_times": [0, 15e-6], "turn_codes": [[1, 1], [1, -1]]}
+    return (
+        cr.RadarParameters(**plain, doppler_shifts=[0, 0.25]),
+        cr.RadarParameters(**plain, **coded, image_band=True),
+    )
+
+
 def objects(folder):
     """One or more of each type that a public call returns, or that a user makes."""
     ex, A = cr.experiments, cr.PartialFourier(16, VALID, inverse=True)
@@ -162,6 +177,9 @@ def objects(folder):
     return {
         "PartialFourier": A,
         "PartialFourier.H": A.H,
+        "NonuniformFourier": cr.NonuniformFourier(TIMES, (-0.5, 0.5)),
+        "PulseEchoes": cr.PulseEchoes(PULSE, VALID),
+        "Restoration": cr.restore(frame(4), VALID),
         "Solution": cr.weighted_lasso(A, y, 0.2),
         "Detection": cr.dwld(A, y, 0.2, 1e-3, 0.01),
         "NaiveDetection": cr.nwld(A, y, 0.2, 0.1),
@@ -171,9 +189,12 @@ def objects(folder):
         "OptimalWeights": cr.optimize_weights(prior, **setting, snr_db=15),
         "Calibration": cr.check_calibration(A, prior, trials=50),
         "RadarParameters": radar(),
+        "RadarParameters, shifts": schemes()[0],
+        "RadarParameters, codes": schemes()[1],
         "RangeDopplerMap": detector(frame(4), VALID),
         "RangeDopplerMap, gated": cr.range_doppler(frame()[:, :1] + 9, valid=VALID, gated=True),
         "RangeDopplerDetector": detector,
+        "RangeDopplerDetector, pulse": cr.RangeDopplerDetector(pulse=PULSE, threads=1),
         "Config": dataclasses.replace(config, path="profile.cfg"),
         "Sweep": cr.read_sweep(folder / "sweep.s1p"),
         "experiments.Scenes": scenes,
@@ -201,6 +222,8 @@ def experiments():
         "operator": cr.PartialFourier(16, VALID),
         "radar": radar(),
         "detector": stream(),
+        "schemes": schemes(),
+        "waveforms": (cr.NonuniformFourier(TIMES, (-0.5, 0.5)), cr.PulseEchoes(PULSE, VALID)),
     }
     bound = {f"-{name}": functools.partial(bound_experiment, v) for name, v in settings.items()}
     return {f"checkpoint{name}.json": call for name, call in ({"": experiment} | bound).items()}
@@ -210,6 +233,7 @@ def record(home, scratch):
     made = objects(scratch)
     # Results' constructors are not public.
     constructors = ("PartialFourier", "RadarParameters", "RangeDopplerDetector")
+    constructors += ("NonuniformFourier", "PulseEchoes")
     calls = [*constructors, *(n for n in cr.__all__ if inspect.isfunction(getattr(cr, n)))]
     calls += [f"{owner}.{name}" for owner, names in MEMBERS.items() for name in names.split()]
     surface = {
