@@ -32,7 +32,9 @@ function(configure target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP POSITION_INDEPENDENT_CODE ON
                                              CXX_VISIBILITY_PRESET hidden)
   if(MSVC)
-    target_compile_options(${target} PRIVATE /bigobj /fp:contract $<$<BOOL:${CSRADAR_WERROR}>:/WX>)
+    # Without /permissive-, its older lambda processor cannot use a local constexpr as a constant.
+    target_compile_options(${target} PRIVATE /permissive- /bigobj /fp:contract
+                                             $<$<BOOL:${CSRADAR_WERROR}>:/WX>)
   else()
     # GCC warns about every SIMD type that is a template argument, as Eigen's packets are.
     target_compile_options(${target} PRIVATE -ffp-contract=fast -fno-math-errno -Wno-ignored-attributes

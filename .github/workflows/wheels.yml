@@ -25,7 +25,8 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
-      - run: python -m pip install "cibuildwheel>=3,<4"
+      # Version 4 bundles the C++ runtime into the Windows wheels, and builds for Python 3.15.
+      - run: python -m pip install "cibuildwheel>=4.3,<5"
       # pyproject.toml asks for both instruction sets, and has each wheel run the demo.
       - run: python -m cibuildwheel --output-dir dist
       - uses: actions/upload-artifact@v4
