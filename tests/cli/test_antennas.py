@@ -30,6 +30,11 @@ PLACES = [[0, 0], [1, 0], [3, 2]]
         ("x,z\nlambda,lambda\n0,0\n0.5,0\n1.5,1\n", PLACES),
         ("x [half wavelengths],z [\u03bb/2]\n0,0\n1,0\n3,2\n", PLACES),
         ("z,notes,x\n0,,0\n0,,1\n2,,3\n", PLACES),
+        ("x (millimetres),z (Centimeters)\n0,0\n2,0\n6,0.4\n", PLACES),
+        ("x_um,z [\u00b5m]\n0,0\n2000,0\n6000,4000\n", PLACES),
+        ("x (mm) z (mm)\n0 0\n2 0\n6 4\n", PLACES),
+        ("x (in)\n0\n1\n", [0, 12.7]),
+        ("Antenna position in mm\n0\n2\n", [0, 1]),
         ("Our array\n0 0\n1 0\n3 2\n", PLACES),
     ],
 )
@@ -47,6 +52,10 @@ def test_positions_go_by_their_columns_names(put, text, expected):
         "channel,abs,angle [rad]\n1,1,0\n2,0.1,-1.5707963\n",
         "gain_dB,phase\n0,0\n-20,270\n",
         "antenna,gain\n1,1\n2,-0.1j\n",
+        "gain_dBi,phase (cycles)\n0,0\n-20,0.75\n",
+        "Power [dBFS],Phase [degrees]\n0,0\n-20,-90\n",
+        "GAIN_DBM,PHASE_DEG\n0,0\n-20,-90\n",
+        "gain (decibels),phase_deg\n0,0\n-20,-90\n",
         "gain_re,gain_im\n1,0\n0,-0.1\n",
     ],
 )
@@ -62,6 +71,27 @@ def test_tables_that_leave_a_doubt(put):
         read_per_antenna("antennas", put("a.csv", "x,y,z\n0,0,0\n0,1,0\n"))
     with pytest.warns(cr.DataWarning, match="hoch, quer are read as x and z"):
         read_per_antenna("antennas", put("a.csv", "hoch,quer\n0,0\n0,1\n"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("antennas", "x (furlongs)\n0\n1\n", "'furlongs' is not known.*x in half wavelengths"),
+        ("antennas", "x,z\nft,ft\n0,0\n1,2\n", "'ft' is not known"),
+        ("antennas", "x [lambda/4]\n0\n1\n", "'4' is not known"),
+        ("antennas", "x (deg)\n0\n1\n", "'deg' is not known"),
+        ("antennas", "x (mm),z\n0,0\n2,1\n", "only some columns"),
+        ("antennas", "Abstand (mm)\n0\n2\n", r"Abstand \(mm\) are read as x in half"),
+        ("antennas", "x mm z mm\n0 0\n2 0\n", "x mm z mm are read as x and z in half"),
+        ("antenna_gains", "gain (Np),phase_deg\n1,0\n1,9\n", "'np' is not known.*linear"),
+        ("antenna_gains", "loss_dB,phase_deg\n1,0\n1,9\n", "'loss' is not known"),
+        ("antenna_gains", "gain,phase (mrad)\n1,0\n1,90\n", "'mrad' is not known.*degrees"),
+        ("antenna_gains", "power\n1\n2\n", "power are read as linear gains"),
+    ],
+)
+def test_a_word_that_is_not_known_is_named(put, name, text, message):
+    with pytest.warns(cr.DataWarning, match=message):
+        read_per_antenna(name, put("a.csv", text), wavelength=4e-3)
 
 
 @pytest.mark.parametrize("shape", [(16, 48, 64), (192, 4, 64)])

@@ -46,6 +46,42 @@ def test_valid_chirps_in_text(write, text):
     np.testing.assert_array_equal(read_valid(write(text), SHAPE), KEPT[None, :, None])
 
 
+def flags_under(heading, flags, form):
+    if form == "alone":
+        return "\n".join([heading, *map(str, flags)])
+    rows = [("chirp", heading), *enumerate(flags)]
+    return "\n".join(f"{a}{form}{b}" for a, b in rows)
+
+
+@pytest.mark.parametrize("form", ["alone", ",", " "])
+@pytest.mark.parametrize(
+    ("heading", "keeps"),
+    [
+        *((word, False) for word in ("corrupt", "drop", "not valid", "isBad", "interference_mask")),
+        *((word, True) for word in ("ok", "mask", "not_lost", "interference-free", "no clipping")),
+    ],
+)
+def test_flags_mean_what_their_heading_says(write, heading, keeps, form):
+    text = flags_under(heading, (keeps == KEPT).astype(int), form)
+    np.testing.assert_array_equal(read_valid(write(text), SHAPE).ravel(), KEPT)
+
+
+@pytest.mark.parametrize(
+    ("text", "word"),
+    [
+        (flags_under("kaputt", KEPT.astype(int), ","), "kaputt"),
+        (flags_under("never used", KEPT.astype(int), "alone"), "never used"),
+        (flags_under("good/bad", KEPT.astype(int), "alone"), "good/bad"),
+        ("Interference trial\n0\n2\n3\n5\n", "Interference trial"),
+        ("# gestoert\n0,2,3,5\n", "gestoert"),
+        ("gestoert\n0,2-3,5\n", "gestoert"),
+    ],
+)
+def test_a_heading_that_is_not_plain_is_named(write, text, word):
+    with pytest.warns(cr.DataWarning, match=f"headed '{word}'"):
+        np.testing.assert_array_equal(read_valid(write(text), SHAPE).ravel(), KEPT)
+
+
 def test_a_first_flag_of_no_is_not_a_header(write):
     assert read_valid(write("no\nyes\nyes\n"), (1, 3, 4)).ravel().tolist() == [False, True, True]
 
@@ -73,6 +109,9 @@ def test_flags_for_samples_and_frames(tmp_path, shape):
         ("0 2 2", "chirp 2 twice"),
         ("1 0 1 1", "flags of shape"),
         ("missing chirps\n1\n4\n", "leave out"),
+        ("corrupt chirps\n1-2\n4\n", "leave out"),
+        ("chirp,corrupt\n1,1\n4,1\n5,0\n", "leave out"),
+        ("chirp,corrupt\nnan,0\n1,1\n2,0\n", "holds nan"),
         ("chirp\nabout 0\n2\n3\n", "line 2"),
         ("chirp,valid\n0,\n1,\n2,\n", "empty"),
         ("", "no rows"),

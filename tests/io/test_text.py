@@ -196,3 +196,22 @@ def test_measured_chirp(data_dir):
     codes = np.loadtxt(path, complex).view(float).astype(np.uint16)
     expected = codes.view(np.int16).astype(float).view(complex)
     np.testing.assert_array_equal(cr.load(path, wrap_int16=True), expected)
+
+
+@pytest.mark.parametrize("separator", [",", " ", "\t"])
+@pytest.mark.parametrize("variable", [None, "Echo [I],Echo [Q]", "Echo,Echo"])
+def test_names_that_differ_only_in_their_brackets(put, separator, variable):
+    rows = [("Level", "Echo [I]", "Echo [Q]"), ("9.5", "1.5", "2"), ("9", "3", "-4")]
+    path = put("a.csv", "\n".join(separator.join(row) for row in rows))
+    assert cr.load(path, variable).tolist() == [1.5 + 2j, 3 - 4j]
+
+
+def test_one_column_is_never_both_i_and_q(put):
+    put("a.csv", "Echo [A],Echo [B]\n1.5,2\n3,-4\n")
+    with pytest.raises(ValueError, match=r"to 'Echo \[A\],Echo \[B\]'"):
+        cr.load("a.csv")
+    assert cr.load("a.csv", "Echo [B],Echo [A]").tolist() == [2 + 1.5j, -4 + 3j]
+    with pytest.raises(ValueError, match="both I and Q"):
+        cr.load("a.csv", "Echo [A],Echo [A]")
+    with pytest.warns(cr.DataWarning, match="more columns named 'Echo'"):
+        assert cr.load("a.csv", "Echo").tolist() == [1.5, 3]

@@ -9,13 +9,12 @@ import numpy as np
 from csradar._common import checks
 from csradar._common.results import Array
 from csradar._common.warnings import DataWarning, warn
+from csradar.cli.lists import headings
 from csradar.io.formats.kinds import check_text, format_of, open_array
 from csradar.io.stored import FileError
 from csradar.io.text.samples import data_columns, names, words
 from csradar.io.text.table import Table, counts, decode, opening, read_table
 
-_KEPT = re.compile(r"\b(valid|mask|keep|kept|used?|good)\b")
-_LEFT_OUT = re.compile(r"\b(invalid|missing|bad|lost|dropped|excluded?|rejected)\b")
 _CHIRP = re.compile(r"(chirp|pulse|sweep|ind(ex|ice))s?( [a-z]+)?")
 _PRIOR = re.compile(r"\b(prior|probability|p)\b")
 _RUN = re.compile(r"\d{1,9}(-\d{1,9})?|\d{0,9}:\d{0,9}")
@@ -47,35 +46,57 @@ def _column(table: Table, pattern: re.Pattern[str]) -> list[int]:
     return []
 
 
-def _check_heading(path: str, heading: str) -> None:
-    if _LEFT_OUT.search(words(heading)):
+def _flag_column(table: Table) -> tuple[list[int], str]:
+    """The one column that is named for samples to use, or else to leave out; and its name."""
+    for header in names(table, in_full=True):
+        for wanted in (True, False):
+            found = [i for i, name in enumerate(header) if headings.keeps(name) is wanted]
+            # Between spaces, the words of a title can pass for names.
+            if len(found) == 1 and (table.separator != " " or table.width < 3):
+                return found, " ".join(header) if table.separator == " " else header[found[0]]
+    return [], ""
+
+
+def _heading(table: Table, columns: list[int]) -> str:
+    """The nearest words above those columns."""
+    for header in table.spelt[:1]:
+        named = len(header) == table.width and table.separator != " "
+        return " ".join([header[i] for i in columns] if named else header)
+    return ""
+
+
+def _valid_in_table(table: Table, chirps: int) -> tuple[Array, str]:
+    """Flags or chirps' numbers, and the heading that says what they mean."""
+    flags, name = _flag_column(table)
+    numbers = [i for i in _column(table, _CHIRP) if i not in flags]
+    if flags and numbers:
+        index, keep = table.values(numbers + flags).T
+        if not np.isfinite(index).all():
+            return np.asarray(index), name
+        if not np.isin(keep, (0, 1)).all():
+            return np.asarray(keep), name
+        if len(index) == chirps and counts(np.sort(index).tolist()):
+            return np.asarray(keep[np.argsort(index)]), name
+        return np.asarray(index[keep == 1]), name
+    columns = flags or data_columns(table)
+    values, heading = table.values(columns), name or _heading(table, columns)
+    if values.shape[1] == 2 and table.separator == "," and not values[:, 1].any():
+        return values[:, 0], heading  # whole numbers with a decimal comma: 7,0
+    if values.shape == (chirps, 2) and counts(values[:, 0].tolist()):
+        return values[:, 1], _heading(table, columns[1:])
+    if numbers and not flags and not (len(values) == chirps and np.isin(values, (0, 1)).all()):
+        return table.values(numbers), _heading(table, numbers)
+    return values, heading
+
+
+def _check_list(path: str, heading: str) -> None:
+    """A list that is passed as the valid chirps must not be headed as the others."""
+    if headings.keeps(heading) is False:
         raise FileError(
             f"{path} is headed {heading.strip()!r}, as if it held the chirps to leave out: list "
             "those to use"
         )
-
-
-def _valid_in_table(table: Table, chirps: int) -> Array:
-    if table.headers and not _column(table, _KEPT):
-        _check_heading(table.path, " ".join(table.headers[0]))
-    flags = _column(table, _KEPT)
-    numbers = [i for i in _column(table, _CHIRP) if i not in flags]
-    if flags and numbers:
-        index, keep = table.values(numbers + flags).T
-        if not np.isin(keep, (0, 1)).all():
-            return np.asarray(keep)
-        if len(index) == chirps and counts(np.sort(index).tolist()):
-            return np.asarray(keep[np.argsort(index)])
-        return np.asarray(index[keep == 1])
-    columns = data_columns(table)
-    values = table.values(flags or columns)
-    if values.shape[1] == 2 and table.separator == "," and not values[:, 1].any():
-        return values[:, 0]  # whole numbers with a decimal comma: 7,0
-    if values.shape == (chirps, 2) and counts(values[:, 0].tolist()):
-        return values[:, 1]
-    if numbers and not flags and not (len(values) == chirps and np.isin(values, (0, 1)).all()):
-        return table.values(numbers)
-    return values
+    headings.check(path, heading, "its chirps are read as those to use")
 
 
 def _from_indices(source: str, values: Array, chirps: int) -> Array:
@@ -130,7 +151,7 @@ def _runs_in_file(path: str) -> list[str] | None:
     items = _items(",".join(lines[len(title) :]))
     if not items or all(item.isdigit() for item in items):
         return None
-    _check_heading(path, " ".join(title[-1:]))
+    _check_list(path, " ".join(title[-1:]))
     return items
 
 
@@ -146,18 +167,22 @@ def read_valid(source: str, shape: tuple[int, int, int], decimal: str | None = N
     if items := _runs_in_file(source):
         return _from_list(f"valid ({source})", items, chirps)[None, :, None]
     found = array_or_table(source, decimal, "separator", ragged=True)
-    values = _valid_in_table(found, chirps) if isinstance(found, Table) else found
+    values, heading = _valid_in_table(found, chirps) if isinstance(found, Table) else (found, "")
     flags = values.dtype == bool
     values = checks.reals(f"valid ({source})", values)
     if flags or (np.isin(values, (0, 1)).all() and values.size > min(2, chirps - 1)):
         for layout in ((1, chirps, 1), (1, chirps, samples), (frames, chirps, 1), shape):
             if values.squeeze().shape == tuple(n for n in layout if n != 1):
-                return values.reshape(layout).astype(bool)
+                inverted = headings.keeps(heading) is False
+                meaning = "leave out" if inverted else "use"
+                headings.check(source, heading, f"1 is read as a sample to {meaning}")
+                return np.asarray(values.reshape(layout) != inverted)
         raise ValueError(
             f"valid ({source}) has flags of shape {values.shape}: pass one for each of the "
             f"{chirps} chirps, or for each (chirp, sample) of {(chirps, samples)}"
         )
     mask = _from_indices(source, values, chirps)
+    _check_list(source, heading)
     if not mask[0] and re.search(r"\.mat(:|$)", source, re.I):
         warn(f"valid ({source}) is read as counting chirps from 0, unlike MATLAB", DataWarning)
     return mask[None, :, None]

@@ -30,11 +30,14 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
-def names(table: Table) -> list[list[str]]:
-    """The header lines that have a name for each column, nearest first."""
+def names(table: Table, in_full: bool = False) -> list[list[str]]:
+    """The header lines that have a name for each column, nearest first.
+
+    `in_full` keeps what follows a name in brackets.
+    """
     return [
-        header[: table.width]
-        for header in table.headers
+        (spelt if in_full else header)[: table.width]
+        for header, spelt in zip(table.headers, table.spelt, strict=True)
         if len(header) >= table.width and not any(header[table.width :])
     ]
 
@@ -67,7 +70,7 @@ def data_columns(table: Table) -> list[int]:
 
 def _named_pairs(table: Table) -> tuple[list[int], list[int]] | None:
     """The columns that a header calls I and Q."""
-    for header in table.headers:
+    for header in table.headers + table.spelt:
         if len(header) < table.width or (table.separator == " " and len(header) > table.width):
             continue
         real = [i for i, name in enumerate(header) if _IN_PHASE.search(words(name))]
@@ -83,7 +86,11 @@ def _named_pairs(table: Table) -> tuple[list[int], list[int]] | None:
                 )
             return real, imag
         lone = [header[i] for i in real + imag if len(words(header[i]).split()) == 1]
-        if lone and not any("i" in c or "j" in c for c in table.rows[0].cells):
+        if (
+            lone
+            and header in table.headers
+            and not any("i" in c or "j" in c for c in table.rows[0].cells)
+        ):
             raise FileError(
                 f"{table.path} has a column {lone[0]!r}, but its I and Q columns do not pair up: "
                 "export both, or set variable (--variable) to the column of real samples"
@@ -93,11 +100,27 @@ def _named_pairs(table: Table) -> tuple[list[int], list[int]] | None:
 
 def _picked(table: Table, variable: str) -> list[int]:
     wanted = [words(name) for name in variable.split(",")]
-    for header in names(table):
+    for header in names(table, in_full=True) + names(table):
         found = [words(name) for name in header]
-        if len(wanted) <= 2 and all(name in found for name in wanted):
-            return [found.index(name) for name in wanted]
-    known = ", ".join(repr(name) for header in names(table)[:1] for name in header[:12])
+        if len(wanted) > 2 or not all(name in found for name in wanted):
+            continue
+        columns = [i for name in dict.fromkeys(wanted) for i, n in enumerate(found) if n == name]
+        if len(columns) < len(wanted):
+            raise FileError(
+                f"{table.path} has one column {variable.split(',')[0]!r}, which cannot be both I "
+                "and Q: name it once for real samples"
+            )
+        if len(columns) > len(wanted):
+            columns = [found.index(name) for name in wanted]
+            if len(wanted) == 2 and wanted[0] == wanted[1]:
+                columns[1] = found.index(wanted[1], columns[0] + 1)
+            warn(
+                f"{table.path} has more columns named {variable!r}, and the first are read: to "
+                "pick others, rename them, or give their names with any brackets",
+                DataWarning,
+            )
+        return columns
+    known = ", ".join(repr(n) for header in names(table, in_full=True)[:1] for n in header[:12])
     raise FileError(
         f"{table.path} has no column {variable!r}: "
         + (f"name one, or an I and a Q, of {known}" if known else "leave variable (--variable) out")
@@ -198,7 +221,7 @@ def _samples(table: Table, variable: str | None) -> tuple[Array, list[clocks.Clo
         values, beside = values[1:], [replace(c, values=c.values[1:]) for c in beside]
     if len(columns) != 2 or np.iscomplexobj(values):
         return values, beside
-    for header in names(table)[:1]:
+    for header in names(table, in_full=True)[:1]:
         first, second = (header[column][:40] for column in columns)
         # Between spaces, two words are as likely to be a title.
         if (first and second and table.separator != " ") or _POLAR.search(words(second)):

@@ -32,6 +32,8 @@ _NO_VALUE = re.compile(r"#(n/?[av]|[a-z/0]+[!?])|#{4,}(?=\s*[,;\t])|(n/?a|null|n
 _COMMENT = re.compile(r"(#+|%+|//|```)\s*")
 _TWO_NAMES = re.compile(r"[^\d,][^,]*,[^,]*[a-z][^,]*", re.I)
 _TITLE = re.compile(r"\d\s+[a-z]+\s+[a-z]{3}|\d{4}-\d\d-|\d ?[kmg]hz|[a-z)\]] ?[:=]", re.I)
+_BRACKETED = re.compile(r" [(\[][^()\[\],;\t]{0,30}[)\]]")
+_BOUND = "\0"  # stands for a space at which a line is not split; no text holds it
 _SET_DECIMAL = "set decimal (--decimal) to '.' or ','"
 
 
@@ -44,13 +46,17 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """The cells of a text file. `headers` are the lines above the data, nearest first."""
+    """The cells of a text file. `headers` are the lines above the data, nearest first.
+
+    Their names lack what follows in brackets, which is mostly a unit. `spelt` has that too.
+    """
 
     path: str
     headers: list[list[str]]
     rows: list[Row]
     separator: str
     decimal: str | None
+    spelt: list[list[str]]
 
     @property
     def width(self) -> int:
@@ -270,6 +276,12 @@ def _rectangle(path: str, rows: list[Row], header: list[str]) -> list[Row]:
     return [row if len(row.cells) == width else Row(row.line, row.cells[:width]) for row in rows]
 
 
+def _header(line: str, separator: str) -> list[str]:
+    """A line's names, each with its brackets: `I (V)  Q (V)` is two."""
+    bound = _BRACKETED.sub(lambda found: found[0].replace(" ", _BOUND), line)
+    return [cell.replace(_BOUND, " ") for cell in _split(bound, separator)]
+
+
 def read_table(
     path: str, decimal: str | None = None, comma: str | None = None, ragged: bool = False
 ) -> Table:
@@ -306,14 +318,10 @@ def read_table(
             "up; if it stands for lost samples, write NaN in it",
             DataWarning,
         )
-    # Units go first, or `I (V)  Q (V)` would be four names.
-    headers = [
-        _split(re.sub(r" [(\[][^()\[\],;\t]{0,20}[)\]]", "", line), separator)
-        for _, line in sorted(above, reverse=True)[:9]
-    ]
+    spelt = [_header(line, separator) for _, line in sorted(above, reverse=True)[:9]]
+    headers = [[_BRACKETED.sub("", f" {name}").strip() for name in line] for line in spelt]
     rows = rows[start:]
     if ragged and len({len(row.cells) for row in rows}) > 1:
         rows = [Row(row.line, [cell]) for row in rows for cell in row.cells if cell]
-    return Table(
-        path, headers, _rectangle(path, rows, headers[0] if headers else []), separator, decimal
-    )
+    rows = _rectangle(path, rows, headers[0] if headers else [])
+    return Table(path, headers, rows, separator, decimal, spelt)
