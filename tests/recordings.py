@@ -1,7 +1,9 @@
 """Captures, packets and configurations, written from their makers' descriptions."""
 
 import json
+import socket
 import struct
+import time
 
 import numpy as np
 
@@ -174,6 +176,13 @@ def four_lanes(frames, lanes=(0, 1, 2, 3)):
     return words.tobytes()
 
 
+def swizzled(frames, receivers=3):
+    """An xWRL's words: each of a block's four takes every fourth bit, the first sample's on top."""
+    codes = frames.reshape(-1, receivers, frames.shape[-1]).swapaxes(1, 2).astype(int) % 4096
+    bits = codes.reshape(-1, 4, 1, 1) >> np.arange(12).reshape(3, 4)[::-1] & 1
+    return (2 ** np.arange(11, -1, -1) @ bits.reshape(-1, 12, 4)).astype("<u2").tobytes()
+
+
 def packets(data, lengths=False, size=1456, pause=None):
     """The board's packets. It sends a short one after each `pause` bytes."""
     pause, made = pause or len(data), []
@@ -185,6 +194,15 @@ def packets(data, lengths=False, size=1456, pause=None):
                 struct.pack("<I", len(made) + 1) + length + at.to_bytes(6, "little") + payload
             )
     return made
+
+
+def replay(datagrams, port):
+    """Send them on the loopback interface, slowly enough for the smallest socket buffer."""
+    with socket.socket(type=socket.SOCK_DGRAM) as board:
+        for i, datagram in enumerate(datagrams, 1):
+            board.sendto(datagram, ("127.0.0.1", port))
+            if i % 32 == 0:
+                time.sleep(0.005)
 
 
 def pcap(datagrams, port=4098, new_format=False):

@@ -22,7 +22,7 @@ class Antennas:
 
 # TI draws its boards as the scene sees them, so the right of a drawing is the sensor's left.
 _RAISED = ((0, 0), (-2, 1), (-4, 0))
-_HALF_77 = LIGHT / 78e9 / 2
+_HALF_77 = 1.9e-3
 BOARDS = {
     "awr1843": Antennas(_HALF_77, _RAISED),
     "xwr1443": Antennas(_HALF_77, _RAISED),
@@ -37,7 +37,16 @@ BOARDS = {
         2.426e-3, ((0, 0), (-2, 0), (-2, -2)), ((0, 0), (0, -1), (-1, -1), (-1, 0)), (1, -1, -1, 1)
     ),
 }
-AWR2944 = Antennas(_HALF_77, ((0, 0), (-2, 1.6), (-4, 0), (-8, 0)))
+AWR2944 = Antennas(LIGHT / 78e9 / 2, ((0, 0), (-2, 1.6), (-4, 0), (-8, 0)))
+# Its middle receiver is the higher one.
+IWRL6432 = Antennas(2.418e-3, ((0, 0), (-1, 0)), ((0, 0), (-1, 1), (-2, 0)))
+# Transmitters 1 to 12, and the receivers as stored. Which way its axes run is our assumption.
+MMWCAS = Antennas(
+    LIGHT / 76.8e9 / 2,
+    ((-11, -6), (-10, -4), (-9, -1), *((-x, 0) for x in (32, 28, 24, 20, 16, 12, 8, 4, 0))),
+    tuple((-x, 0) for x in (11, 12, 13, 14, 50, 51, 52, 53, 46, 47, 48, 49, 0, 1, 2, 3)),
+    (1,) * 16,
+)
 
 
 def place(metres, azimuth, elevation=0.0):
@@ -72,6 +81,12 @@ def record(antennas, sweep, times, weights, targets, real=False, seed=0):
     frame *= np.array(antennas.signs[: frame.shape[1]])[:, None]
     noise = np.random.default_rng(seed).normal(size=(*frame.shape, 2)) @ [1, 1j] / np.sqrt(2)
     return np.sqrt(2) * (frame + noise).real if real else frame + noise
+
+
+def assert_steps(radar, steps):
+    """The antennas among a radar's fields are those of a 77 GHz board, at so many of its pitch."""
+    metres = np.multiply(radar["antennas"], LIGHT / radar["carrier_frequency"] / 2)
+    np.testing.assert_allclose(metres, np.multiply(steps, _HALF_77))
 
 
 def position(target):

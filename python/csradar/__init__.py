@@ -51,8 +51,10 @@ __all__ = [
     "dld",
     "dwld",
     "experiments",
+    "listen",
     "load",
     "locate",
+    "measure_antenna_delays",
     "measure_antenna_gains",
     "nwld",
     "optimize_weights",
@@ -71,7 +73,7 @@ __all__ = [
 if _typing.TYPE_CHECKING:
     from csradar import experiments, reference
     from csradar.experiments.calibration import Calibration, check_calibration
-    from csradar.io import load, read_config, read_dca1000, read_sweep
+    from csradar.io import listen, load, read_config, read_dca1000, read_sweep
     from csradar.io.configs.config import Config
     from csradar.io.formats.touchstone import Sweep
     from csradar.radar import (
@@ -79,6 +81,7 @@ if _typing.TYPE_CHECKING:
         RangeDopplerDetector,
         RangeDopplerMap,
         Restoration,
+        measure_antenna_delays,
         measure_antenna_gains,
         prior_from_tracks,
         range_doppler,
@@ -97,12 +100,14 @@ else:
         "Config": "io.configs.config",
         "Sweep": "io.formats.touchstone",
         "check_calibration": "experiments.calibration",
+        "listen": "io",
         "load": "io",
         "read_config": "io",
         "read_dca1000": "io",
         "read_sweep": "io",
         "RadarParameters": "radar",
         "RangeDopplerDetector": "radar",
+        "measure_antenna_delays": "radar",
         "measure_antenna_gains": "radar",
         "prior_from_tracks": "radar",
         "range_doppler": "radar",

@@ -6,6 +6,7 @@ import pytest
 import csradar as cr
 from csradar.cli import main
 from recordings import CFG, detect, four_lanes, infineon, places, scene, studio, two_lanes
+from sensors import assert_steps
 
 LIGHT = 299_792_458
 FRAMES = scene(antennas=12, turns=3)
@@ -35,9 +36,8 @@ def test_a_capture_and_its_configuration_give_metres(put, text, capsys):
     target = report["frames"][1]["targets"][0]
     assert target["range_m"] == pytest.approx(2.0, abs=0.02)
     assert target["velocity_mps"] == pytest.approx(-3.0, rel=0.004)
-    assert report["radar"]["antennas"] == [[x, 0] for x in range(8)] + [
-        [x, -1] for x in range(2, 6)
-    ]
+    steps = [[x, 0] for x in range(8)] + [[x, -1] for x in range(2, 6)]
+    assert_steps(report["radar"], steps)
     assert (report["radar"]["transmitters"], report["radar"]["frame_interval"]) == (3, 0.1)
     assert capsys.readouterr().err == ""
 
@@ -99,7 +99,7 @@ def test_calibration_follows_the_order_of_sending(put):
     text = changed("channelCfg 9 7 0", f"compRangeBiasAndRxChanPhase 0.07 {factors}")
     radar = cr.read_config(put("a.cfg", text), "iwr1843").radar
     np.testing.assert_allclose(radar.antenna_gains, -1j * np.array([1, 4, 9, 12, 5, 8]))
-    assert radar.antennas == ((0, 0), (3, 0), (4, 0), (7, 0), (2, -1), (5, -1))
+    assert_steps(vars(radar), ((0, 0), (3, 0), (4, 0), (7, 0), (2, -1), (5, -1)))
     assert radar.first_gate == -0.07
 
 
@@ -227,7 +227,7 @@ def test_the_resolutions_in_tis_comments(data_dir):
     # TI's tool takes the wavelength at 77 GHz, the start of the sweep, and not at its middle.
     at_start = config.radar.velocity_step(config.chirps) * config.radar.carrier_frequency / 77e9
     assert at_start == pytest.approx(0.13, abs=0.005)
-    assert config.radar.antennas == tuple((x, 0) for x in range(8))
+    assert_steps(vars(config.radar), [(x, 0) for x in range(8)])
 
 
 def test_the_measured_movers_velocity_is_its_change_of_range(put, data_dir):

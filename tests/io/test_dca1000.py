@@ -1,3 +1,4 @@
+import io
 import struct
 
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 import csradar as cr
 from csradar.io.ti import dca1000
+from recordings import packets, pcap
 
 LAYOUT = {"chirps": 3, "samples": 6, "receivers": 4}
 FRAMES = (
@@ -144,3 +146,47 @@ def test_a_capture_past_the_limit_is_read_in_parts(write, monkeypatch):
     with pytest.raises(ValueError, match="frames=slice"):
         cr.read_dca1000(path, **LAYOUT)
     np.testing.assert_array_equal(cr.read_dca1000(path, **LAYOUT, frames=slice(3, 9)), FRAMES[3:])
+
+
+class Pipe(io.RawIOBase):
+    """It cannot seek, and gives a little at a time."""
+
+    def __init__(self, data):
+        self.rest = io.BytesIO(data)
+
+    def readinto(self, buffer):
+        return self.rest.readinto(memoryview(buffer)[:100])
+
+
+@pytest.mark.parametrize("kind", [bytes, bytearray, memoryview, io.BytesIO, Pipe])
+@pytest.mark.parametrize(
+    "wrap", [bytes, lambda data: b"".join(packets(data, size=96)), lambda data: pcap(packets(data))]
+)
+def test_bytes_and_open_files(kind, wrap):
+    read = cr.read_dca1000(kind(wrap(encode(FRAMES, 2))), **LAYOUT, frames=slice(1, None))
+    np.testing.assert_array_equal(read, FRAMES[1:])
+
+
+def test_an_open_file_is_read_from_its_position_and_left_open(write):
+    path = write(b"preamble" + encode(FRAMES, 2))
+    with open(path, "rb") as file:
+        file.seek(8)
+        np.testing.assert_array_equal(cr.read_dca1000(file, **LAYOUT), FRAMES)
+        assert not file.closed
+    with open(path) as file, pytest.raises(TypeError, match="'rb'"):
+        cr.read_dca1000(file, **LAYOUT)
+
+
+def test_a_list_of_packets():
+    sent = packets(encode(FRAMES, 2), size=96)
+    np.testing.assert_array_equal(cr.read_dca1000(sent, **LAYOUT), FRAMES)
+
+
+def test_bytes_may_still_be_a_name(write):
+    path = bytes(write(encode(FRAMES, 2)))
+    np.testing.assert_array_equal(cr.read_dca1000(path, **LAYOUT), FRAMES)
+    with pytest.raises(FileNotFoundError):
+        cr.read_dca1000(path + b".bin", **LAYOUT)
+    for data, message in ((b"", "the data is empty"), (b"\x93NUMPY" + bytes(999), "npy file")):
+        with pytest.raises(ValueError, match=message):
+            cr.read_dca1000(data, **LAYOUT)

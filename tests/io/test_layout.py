@@ -9,6 +9,7 @@ import csradar as cr
 from csradar.cli import main
 from csradar.cli.lists.masks import read_valid
 from recordings import detect, places, scene, sigmf_meta, two_lanes
+from sensors import assert_steps
 
 FRAMES = scene(antennas=8, turns=2)
 SENT = FRAMES.reshape(2, 64, 4, 64)
@@ -154,7 +155,7 @@ def test_the_array_on_the_command_line(put, capsys):
     assert radar["antenna_gains"] == [[1, 0], [0, 1], [-1, 0], [0.5, 0.5]]
     np.save("b.npy", FRAMES)
     radar = detect(f"b.npy {RADAR} --board awr1642 --transmitters 2")["radar"]
-    assert radar["antennas"] == [[x, 0] for x in range(8)]
+    assert_steps(radar, [[x, 0] for x in range(8)])
     capsys.readouterr()
     assert main(f"detect a.npy {RADAR} --antennas 0,1,x".split()) == 1
     assert "antennas is '0,1,x'" in capsys.readouterr().err

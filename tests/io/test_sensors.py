@@ -9,8 +9,8 @@ import pytest
 import scipy.io
 
 import csradar as cr
-from recordings import detect, four_lanes, infineon, studio
-from sensors import AWR2944, BOARDS, LIGHT, Antennas, place, position, record
+from recordings import detect, four_lanes, infineon, studio, swizzled
+from sensors import AWR2944, BOARDS, IWRL6432, LIGHT, Antennas, place, position, record
 
 SPOT = place(3.0, 40, 15)
 IN_TURN = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
@@ -59,10 +59,12 @@ def test_boards(put, board):
     check(only_target(config, sent(board, start_of(board))))
 
 
-@pytest.mark.parametrize("start", [60, 62.5])
-def test_the_pitch_is_fixed_in_millimetres(put, start):
-    config = cr.read_config(put("a.cfg", cfg(start)), "IWR6843AOPEVM")
-    target = only_target(config, sent("iwr6843aop", start, spot=place(3, 60)))
+@pytest.mark.parametrize(
+    ("board", "start"), [("iwr6843aop", 60), ("iwr6843aop", 62.5), ("awr1843", 76), ("awr1843", 79)]
+)
+def test_the_pitch_is_fixed_in_millimetres(put, board, start):
+    config = cr.read_config(put("a.cfg", cfg(start)), f"{board.upper()}EVM")
+    target = only_target(config, sent(board, start, spot=place(3, 60)))
     assert np.degrees(target.azimuth) == pytest.approx(60, abs=0.4)
 
 
@@ -103,6 +105,15 @@ def test_the_files_own_geometry(put):
         cr.read_config("a.cfg", "iwr6843isk")
     with pytest.warns(cr.DataWarning, match="not made for a carrier of 63.0 GHz"):
         cr.read_config(put("a.cfg", cfg(62)), "awr1843")
+
+
+@pytest.mark.parametrize(("board", "start"), [("iwr6843isk", 62), ("awr1843", 77)])
+def test_a_geometry_in_steps_takes_the_pitch_of_its_band(put, board, start):
+    steps = (
+        "antGeometry0 0 -1 -2 -3 -2 -3 -4 -5 -4 -5 -6 -7",
+        "antGeometry1 0 0 0 0 1 1 1 1 0 0 0 0",
+    )
+    check(only_target(cr.read_config(put("a.cfg", cfg(start, *steps))), sent(board, start)))
 
 
 @pytest.mark.parametrize("speed", [1.0, -7.0])
@@ -166,16 +177,15 @@ antGeometryCfg 0 0 1 1 0 2 0 1 1 2 0 3 2.418 2.418
     ],
 )
 def test_low_power_devices(put, pattern, frame, times):
-    with pytest.warns(cr.DataWarning, match="directions of x and z are not confirmed"):
-        config = cr.read_config(put("a.cfg", LOW_POWER.format(pattern=pattern, frame=frame)))
-    board = Antennas(2.418e-3, ((0, 0), (-1, 0)), ((0, 0), (-1, -1), (-2, 0)))
+    config = cr.read_config(put("a.cfg", LOW_POWER.format(pattern=pattern, frame=frame)))
     weights = np.tile([[1, 1], [1, -1]] if pattern == 4 else np.eye(2), (32, 1))
     sweep = (60e9 + 60e12 * 20 / 4e6, 60e12, 4e6, 64)
-    chirps = record(board, sweep, 1e-6 * times.ravel(), weights, [(SPOT, 2, 5)], real=True)
+    chirps = record(IWRL6432, sweep, 1e-6 * times.ravel(), weights, [(SPOT, 2, 5)], real=True)
     check(only_target(config, chirps), 2)
     with pytest.warns(cr.DataWarning, match="order of a DCA1000's words is not confirmed"):
         read = cr.load(put("a.raw", np.round(20 * chirps).astype("<i2").tobytes()), config=config)
     np.testing.assert_array_equal(read.ravel(), np.round(20 * chirps).ravel())
+    np.testing.assert_array_equal(cr.load(put("a.bin", swizzled(read)), config=config), read)
 
 
 DIVIDED = (
@@ -274,6 +284,21 @@ def test_infineons_sequence_and_board(put, ends):
     chirps["sequence"] *= 2
     with pytest.raises(ValueError, match="a sequence of 2 chirps"):
         cr.read_config(put("a.json", json.dumps({"sequence": [frames]})))
+
+
+def test_the_forms_of_a_sequence_in_infineons_manual(put):
+    def read(period, *more):
+        chirp = {"type": "chirp", "num_samples_per_chirp": 64, "rx_mask": 7, "sample_rate_Hz": 2e6}
+        chirp |= {"start_frequency_Hz": 58e9, "end_frequency_Hz": 63e9}
+        inner = {"num_repetitions": 32, "repetition_time_s": period, "sequence": [chirp, *more]}
+        outer = {"type": "loop", "repetition_time_s": 0, "sequence": [{"type": "loop", **inner}]}
+        return cr.read_config(put("a.json", json.dumps({"sequence": [outer]})))
+
+    delay = {"type": "delay", "time_s": 4e-4}
+    config = read(5e-4, delay)
+    assert (config.chirps, config.samples, config.radar.chirp_interval) == (32, 64, 5e-4)
+    with pytest.warns(cr.DataWarning, match="as fast as it can.*435.1 us"):
+        assert read(0, delay).radar.chirp_interval == pytest.approx(400e-6 + 32e-6, abs=5e-6)
 
 
 def test_receivers_that_alternate(put):

@@ -25,6 +25,7 @@ PathLike = str | os.PathLike[str]
 
 # What a spreadsheet would turn into a formula, a number, a date or a truth value.
 _NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|[\s.(]*\d[\d\s.,:/%e+\-)]*|true|false", re.I | re.S)
+_JSON_END = "\n  ]\n}\n"
 
 
 @contextmanager
@@ -57,14 +58,19 @@ def _open(path: PathLike, shown: PathLike, mode: str) -> IO[Any]:
 
 
 @contextmanager
-def whole_file(path: PathLike, mode: str = "w") -> Iterator[IO[Any]]:
-    """Open `path` for UTF-8 text ("w") or bytes ("wb"); it changes only if the block succeeds."""
+def whole_file(path: PathLike, mode: str = "w", growing: bool = False) -> Iterator[IO[Any]]:
+    """Open `path` for UTF-8 text ("w") or bytes ("wb"); it changes only if the block succeeds.
+
+    A `growing` file holds what cannot be had again, so it is written in place, line by line.
+    """
     if path == STDOUT:
         yield sys.stdout.buffer if "b" in mode else sys.stdout
         return
-    if os.path.exists(path) and not os.path.isfile(path):
+    if growing or (os.path.exists(path) and not os.path.isfile(path)):
         # A pipe or a device must not be replaced, and a folder fails here under its own name.
         with _open(path, path, mode) as stream:
+            if growing and isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(line_buffering=True)
             yield stream
         return
     target = Path(os.path.realpath(path))
@@ -107,7 +113,7 @@ def _cell(value: Any) -> Any:
 
 @contextmanager
 def csv_rows(
-    path: PathLike, columns: Sequence[str], later: Sequence[str] = ()
+    path: PathLike, columns: Sequence[str], later: Sequence[str] = (), growing: bool = False
 ) -> Iterator[Callable[[Mapping[str, Any]], None]]:
     """Yield a function that adds one row to a CSV file: `columns`, `format_version`, and `later`.
 
@@ -115,7 +121,7 @@ def csv_rows(
     Missing and non-finite values are empty cells. Text that a spreadsheet would evaluate or
     convert gets a leading apostrophe.
     """
-    with whole_file(path) as stream:
+    with whole_file(path, "w", growing) as stream:
         ending = "\n" if path == STDOUT else "\r\n"  # the stream ends lines in the system's way
         writer = csv.DictWriter(stream, [*columns, "format_version", *later], lineterminator=ending)
         writer.writerow({name: _cell(name) for name in writer.fieldnames})
@@ -151,10 +157,10 @@ def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
 
 @contextmanager
 def json_items(
-    path: PathLike, content: Mapping[str, Any], key: str
+    path: PathLike, content: Mapping[str, Any], key: str, growing: bool = False
 ) -> Iterator[Callable[[Any], None]]:
     """As `write_json`, and yield a function that adds one item to a last list named `key`."""
-    with whole_file(path) as stream:
+    with whole_file(path, "w", growing) as stream:
         stream.write(_dumps(content).removesuffix("\n}") + f",\n  {json.dumps(key)}: [")
         separator = ""
 
@@ -163,8 +169,13 @@ def json_items(
             stream.write(f"{separator}\n    {json.dumps(_plain(item))}")
             separator = ","
 
-        yield add
-        stream.write("\n  ]\n}\n")
+        try:
+            yield add
+        except BaseException:
+            if growing:
+                stream.write(_JSON_END)
+            raise
+        stream.write(_JSON_END)
 
 
 def figure_format(path: PathLike) -> str:

@@ -37,6 +37,8 @@ class Stored:
     With `gaps`, the file declares lost samples, and they come as NaN. `midpoint` is the middle of
     an unsigned type, which the values still carry. `encode` takes a frame's number and new
     samples, and gives their bytes in the file's layout, and how many values had to be clipped.
+    `unmarked` is for a capture in which nothing marks a lost packet: the number of antennas that
+    alternate sample by sample in it.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Stored:
     gaps: bool = False
     midpoint: float = 0.0
     encode: Callable[[int, Array], tuple[bytes, int]] | None = None
+    unmarked: int = 0
 
     @property
     def is_complex(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from csradar.io.stored import FileError
@@ -18,15 +18,15 @@ class Config:
     ----------
     path : str
     radar : RadarParameters
-        With `antennas` if a board was named or the file states them, and `antenna_gains` if it has
-        a calibration.
+        With `antennas` if a board was named or the file states them, and with the calibration if
+        there is one.
     chirps, samples, receivers, transmitters : int
         Chirps of one transmitter in a frame, samples in a chirp, physical receivers, and
         transmitters that take turns. Those that send at once count as one.
     frames : int or None
         The length of the capture, if it is fixed.
-    real, q_first, bits, lanes
-        As for `read_dca1000`. `lanes` is None where a DCA1000's order of words is not known.
+    real, q_first, bits, lanes, swizzled
+        As for `read_dca1000`. `lanes` is None for a device that does not send over LVDS.
     interleaved : bool
         The receivers alternate sample by sample.
     axes : tuple of str or None
@@ -45,6 +45,8 @@ class Config:
     lanes: int | None = None
     axes: tuple[str, ...] | None = None
     interleaved: bool = False
+    swizzled: bool = False
+    _unread: str = field(default="", repr=False)  # what keeps a DCA1000's words from being read
 
     @property
     def transmitters(self) -> int:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from csradar._common.warnings import DataWarning, warn
 from csradar.io.configs.boards import Board
 from csradar.io.configs.config import Config, bits_of, number, unsupported, whole
 from csradar.radar.points.parameters import RadarParameters
@@ -29,9 +30,13 @@ def _shape_of_sequence(path: str, sequence: Any) -> dict[str, Any]:
         chirps = frames | {"num_repetitions": 1}
     if (chirp := _only(path, chirps["sequence"]))["type"] != "chirp":
         raise unsupported(path, "loops within the loop of chirps", "record with two loops")
+    # The SDK writes num_samples, and its manual has num_samples_per_chirp.
+    samples = chirp.get("num_samples_per_chirp") or chirp["num_samples"]
+    delays = [element["time_s"] for element in chirps["sequence"] if element["type"] == "delay"]
     return dict(
         chirp,
-        num_samples_per_chirp=chirp["num_samples"],
+        num_samples_per_chirp=samples,
+        delay_s=sum(number("time_s", delay, 0) for delay in delays),
         num_chirps_per_frame=chirps["num_repetitions"],
         chirp_repetition_time_s=chirps["repetition_time_s"],
         frame_repetition_time_s=frames["repetition_time_s"],
@@ -66,9 +71,18 @@ def read(path: str, device: Any, board: Board | None) -> Config:
     period = number("frame_repetition_time_s", shape.get("frame_repetition_time_s", 0), 0)
     slope = (end - start) / (_ADC_DELAY + samples / rate)
     carrier, sign = end - slope * samples / rate / 2, 1 if end > start else -1
+    interval = number("chirp_repetition_time_s", shape["chirp_repetition_time_s"], 0)
+    if not interval and "delay_s" in shape:
+        interval = _ADC_DELAY + samples / rate + shape["delay_s"]
+        warn(
+            f"{path} repeats its chirps as fast as it can, which is taken to be every "
+            f"{1e6 * interval:.1f} us: the device needs a few us more, so velocities are a little "
+            "high; to mend that, pass the true chirp_interval (--chirp-interval)",
+            DataWarning,
+        )
     radar = RadarParameters(
         carrier_frequency=carrier,
-        chirp_interval=number("chirp_repetition_time_s", shape["chirp_repetition_time_s"], 0),
+        chirp_interval=interval,
         slope=abs(slope),
         sample_rate=rate,
         frame_interval=period or None,

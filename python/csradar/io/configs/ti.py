@@ -1,6 +1,6 @@
 """The settings of a TI device, which its .cfg and mmWave Studio's JSON both state."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +79,7 @@ class Device:
     shifts: dict[int, float] = field(default_factory=dict)  # of each transmitter, in Doppler
     chirps: dict[int, _Chirp] = field(default_factory=dict)
     inverted: dict[int, int] = field(default_factory=dict)  # each chirp's, as a mask
+    cascade: bool = False  # it stands for all the devices of one, and its masks span them
 
     def add_chirps(
         self, first: Any, last: Any, profile: Any, variations: list[Any], mask: Any
@@ -95,6 +96,11 @@ class Device:
         """Turn the phase of these transmitters by 180 degrees in a run of chirps."""
         self.inverted |= dict.fromkeys(_run(first, last), mask)
 
+    def channels(self) -> tuple[list[int], list[int]]:
+        """The transmitters in the order sent, and the receivers, counted from 0."""
+        most = 0xFFFF if self.cascade else 15
+        return self._frame()[1].sent, bits_of(whole("the receiver mask", self.rx_mask, 1, most))
+
     def _frame(self) -> tuple[Profile, Loop]:
         first = whole("the frame's first chirp", self.first_chirp, 0, _CHIRP_SLOTS - 1)
         indices = _run(first, whole("the frame's last chirp", self.last_chirp, first))
@@ -109,9 +115,11 @@ class Device:
             raise unsupported(self.path, "several profiles", ONE_PROFILE)
         if any(chirp.varies for chirp in chirps):
             raise unsupported(self.path, "chirps that vary in frequency or timing", ONE_PROFILE)
-        if any(c.mask & ~whole("the transmitter mask", self.tx_mask, 0, 15) for c in chirps):
+        senders = 12 if self.cascade else 4
+        enabled = whole("the transmitter mask", self.tx_mask, 0, 2**senders - 1)
+        if any(chirp.mask & ~enabled for chirp in chirps):
             raise FileError(f"{self.path} sends on a transmitter that it does not enable: mend it")
-        signs = [signs_of(self.chirps[i].mask, self.inverted.get(i, 0)) for i in indices]
+        signs = [signs_of(self.chirps[i].mask, self.inverted.get(i, 0), senders) for i in indices]
         lengths = np.roll([profile.seconds for profile in profiles], -1)
         loop = loop_of(
             self.path, np.array(signs), lengths, whole("the number of loops", self.loops)
@@ -133,19 +141,41 @@ class Device:
         """The radar's parameters and the capture's layout."""
         profile, loop = self._frame()
         kind = whole("the ADC's format", self.adc_format, 0, 2)
-        receivers = bits_of(whole("the receiver mask", self.rx_mask, 1, 15))
+        receivers = self.channels()[1]
         layout = {
             "frames": self.frames,
             "real": kind == _REAL,
             "q_first": self.q_first,
             "bits": 12 + 2 * whole("the ADC's bits", self.adc_bits, 0, 2),
-            "lanes": self._lanes(),
+            "lanes": None if self.cascade else self._lanes(),
             "interleaved": self.interleaved,
         }
         loop.fields["image_band"] = kind == _WITH_IMAGE
         return assembled(
             self.path, profile, loop, self.antennas, board, receivers, self.period, **layout
         )
+
+
+def cascaded(devices: dict[int, Device]) -> Device:
+    """Devices that sweep together, by their numbers from 0, as one with all their antennas."""
+    lead = devices[min(devices)]
+    tx_mask, rx_mask, inverted = 0, 0, dict.fromkeys(lead.chirps, 0)
+    chirps = {i: chirp._replace(mask=0) for i, chirp in lead.chirps.items()}
+    for place, device in devices.items():
+        shared = ("profiles", "first_chirp", "last_chirp", "loops", "adc_format", "q_first")
+        if any(getattr(device, name) != getattr(lead, name) for name in shared):
+            raise unsupported(lead.path, "devices that differ in their frames", "set them alike")
+        if whole("the receiver mask", device.rx_mask, 0, 15) != 15:
+            raise unsupported(lead.path, "a cascade with receivers off", "enable all four of each")
+        rx_mask |= 15 << 4 * place
+        tx_mask |= whole("the transmitter mask", device.tx_mask, 0, 7) << 3 * place
+        for i in chirps.keys() & device.chirps.keys():
+            own = device.chirps[i]
+            mask = chirps[i].mask | whole("a chirp's transmitter mask", own.mask, 0, 7) << 3 * place
+            chirps[i] = _Chirp(chirps[i].profile, mask, chirps[i].varies or own.varies)
+            inverted[i] |= device.inverted.get(i, 0) << 3 * place
+    masks: dict[str, Any] = {"tx_mask": tx_mask, "rx_mask": rx_mask}
+    return replace(lead, chirps=chirps, inverted=inverted, interleaved=True, cascade=True, **masks)
 
 
 def assembled(

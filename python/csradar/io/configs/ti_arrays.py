@@ -5,8 +5,11 @@ from typing import Any
 
 from csradar._common.warnings import DataWarning, warn
 from csradar.io.configs.boards import BOARDS, Board
+from csradar.io.stored import FileError
 
 Commands = dict[str, list[list[float]]]
+
+_XWRL_CELLS = 12
 
 
 @dataclass
@@ -15,6 +18,7 @@ class Antennas:
 
     receivers: int = 4  # of the device
     geometry: Board | None = None
+    in_steps: bool = False  # the geometry has no pitch, and takes that of a board like it
     range_bias: float = 0.0
     corrections: list[complex] = field(default_factory=list)  # what TI's demo multiplies by
 
@@ -29,7 +33,11 @@ class Antennas:
                 "the board's name, or leave it out",
                 DataWarning,
             )
-        if known := (board.at(carrier) if board else self.geometry):
+        known = board.at(carrier) if board else self.geometry
+        if known and not board and self.in_steps:
+            alike = [b for b in BOARDS.values() if b.is_for(carrier) and b.is_like(known)]
+            known = known._replace(pitch=alike[0].pitch) if alike else known
+        if known:
             used = known.indices(sent or [0], receivers)
             found["antennas"] = known.positions(used, carrier)
             found["antenna_gains"] = board.gains(used) if board else None
@@ -44,21 +52,29 @@ class Antennas:
 def _geometry(path: str, commands: Commands, receivers: int) -> Board | None:
     if "antGeometry0" in commands or "antGeometry1" in commands:
         across, up = commands["antGeometry0"][-1], commands["antGeometry1"][-1]
-        stated = Board(path, receivers, [(-x, -z) for x, z in zip(across, up, strict=True)])
-        # These commands are for the 60 GHz boards, and do not give their pitch.
-        pitches = [b.pitch for b in BOARDS.values() if b.pitch and b.is_like(stated)]
-        return stated._replace(pitch=pitches[0]) if pitches else stated
-    for *cells, wide, high in commands.get("antGeometryCfg", [])[-1:]:
-        places = list(zip(cells[1::2], cells[::2], strict=True))
-        if "chirpComnCfg" in commands:  # the xWRL devices give millimetres, the others wavelengths
-            return Board(path, receivers, places, (wide / 1e3, high / 1e3), confirmed=False)
+        return Board(path, receivers, [(-x, -z) for x, z in zip(across, up, strict=True)])
+    if "antGeometryCfg" not in commands:
+        return None
+    values = commands["antGeometryCfg"][-1]
+    if "chirpComnCfg" not in commands:
+        *cells, wide, high = values  # in wavelengths
+        places = zip(cells[1::2], cells[::2], strict=True)
         return Board(path, receivers, [(2 * wide * x, 2 * high * z) for x, z in places])
-    return None
+    # An xWRL's demo takes z for minus the row. Its pitches are in millimetres, and optional.
+    cells, pitches = values[:_XWRL_CELLS], values[_XWRL_CELLS:]
+    if len(cells) < _XWRL_CELLS or len(pitches) > 2 or min(pitches, default=0) < 0:
+        raise FileError(
+            f"{path} has an antGeometryCfg of {len(values)} values: give a row and a column for "
+            "each of 6 virtual antennas, and then up to two pitches of 0 mm or more"
+        )
+    wide, high = [*pitches, 0, 0][:2]
+    rows = [(x, -row) for row, x in zip(cells[::2], cells[1::2], strict=True)]
+    return Board(path, receivers, rows, (wide / 1e3, high / 1e3))
 
 
 def read(path: str, commands: Commands, receivers: int) -> Antennas:
     """For a device with so many `receivers`."""
-    found = Antennas(receivers, _geometry(path, commands, receivers))
+    found = Antennas(receivers, _geometry(path, commands, receivers), "antGeometry0" in commands)
     for bias, *parts in commands.get("compRangeBiasAndRxChanPhase", [])[-1:]:
         found.range_bias, found.corrections = bias, list(map(complex, parts[::2], parts[1::2]))
     # A calibration has measured the receivers' signs too.

@@ -26,6 +26,7 @@ _LENGTHS = {
     "bpmCfg": 3,
     "ddmPhaseShiftAntOrder": 2,
     "lvdsStreamCfg": 3,
+    "adcLogging": 1,
     "compRangeBiasAndRxChanPhase": 3,
     "antennaCalibParams": 2,
     "antPhaseRot": 1,
@@ -89,7 +90,7 @@ def _check_modes(path: str, commands: Commands) -> None:
             what = _MODES.get(int(mode[0]), "an unknown mode")
             raise unsupported(path, f"{what} (dfeDataOutputMode {mode[0]:g})", ONE_PROFILE)
     if any(commands["channelCfg"][-1][2:3]):
-        raise unsupported(path, "cascaded devices", "record with one device")
+        raise unsupported(path, "cascaded devices", "pass mmWave Studio's .mmwave.json")
     # Later SDKs put a subframe's number before the values of this, of bpmCfg and of adcbufCfg.
     if any(values[-2] > 1 for values in commands.get("lvdsStreamCfg", [])[-1:]):
         what = "chirp parameters or quality data among the samples"

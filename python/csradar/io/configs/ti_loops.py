@@ -20,9 +20,9 @@ class Loop(NamedTuple):
     fields: dict[str, Any]  # of `RadarParameters`
 
 
-def signs_of(mask: int, inverted: int = 0) -> list[int]:
-    """What each of up to four transmitters sends: 1, -1 if it is `inverted`, or 0 if it is off."""
-    return [(mask >> tx & 1) * (1 - 2 * (inverted >> tx & 1)) for tx in range(4)]
+def signs_of(mask: int, inverted: int = 0, transmitters: int = 4) -> list[int]:
+    """What each transmitter sends: 1, -1 if it is `inverted`, or 0 if it is off."""
+    return [(mask >> tx & 1) * (1 - 2 * (inverted >> tx & 1)) for tx in range(transmitters)]
 
 
 def loop_of(path: str, signs: Array, lengths: Array, loops: int) -> Loop:

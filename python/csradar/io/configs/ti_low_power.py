@@ -1,5 +1,7 @@
 """The .cfg of TI's xWRL6432 and xWRL1432, which send bursts of real-sampled chirps."""
 
+from typing import Any
+
 import numpy as np
 
 from csradar.io.configs import ti_arrays
@@ -12,6 +14,22 @@ _RECEIVERS, _TRANSMITTERS = 3, 2
 _CLOCK = 100e3  # ksps, which the ADC's rate is a whole part of
 _IN_TURN, _BINARY_PHASE = 1, 4  # of the transmitters' patterns
 _ALL_BITS = 5  # the other choices each take 12 of the 16
+_OVER_RDIF, _OVER_SPI = 1, 2  # of adcLogging
+_SWIZZLING = 2  # the mode that is read
+
+
+def _stream(commands: ti_arrays.Commands) -> dict[str, Any]:
+    """The fields of `Config` on the words that a DCA1000 gets."""
+    output, *options = commands.get("adcLogging", [[0]])[-1]
+    # The demo's default mode holds only where there is no option at all.
+    sidebands, mode, scrambled = [*options, 0, 0][:3] if options else (0, _SWIZZLING, 0)
+    unread = {
+        "sideband data": sidebands,
+        f"swizzling mode {mode:g}": mode != _SWIZZLING,
+        "scrambling": scrambled,
+    }
+    named = " and ".join(what for what, used in unread.items() if used and output == _OVER_RDIF)
+    return {"swizzled": output != _OVER_SPI, "_unread": named}
 
 
 def read(path: str, commands: ti_arrays.Commands, board: Board | None) -> Config:
@@ -42,7 +60,7 @@ def read(path: str, commands: ti_arrays.Commands, board: Board | None) -> Config
         lengths[-1] -= lengths[:-1].sum()
     loop = loop_of(path, np.resize(cycle, (count, 4)), lengths, loops)
     antennas = ti_arrays.read(path, commands, _RECEIVERS)
-    layout = {"real": True, "bits": 16 if bits == _ALL_BITS else 12}
+    layout = {"real": True, "bits": 16 if bits == _ALL_BITS else 12, **_stream(commands)}
     return assembled(
         path, profile, loop, antennas, board, bits_of(rx_mask), period, frames, **layout
     )

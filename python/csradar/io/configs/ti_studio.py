@@ -3,7 +3,7 @@
 from typing import Any
 
 from csradar.io.configs.config import number, unsupported, whole
-from csradar.io.configs.ti import Device, Profile
+from csradar.io.configs.ti import Device, Profile, cascaded
 from csradar.io.configs.ti_loops import ONE_PROFILE
 
 _PROFILE = (
@@ -58,11 +58,21 @@ def _check_modes(path: str, rf: Any, capture: Any) -> None:
 
 
 def read(path: str, content: Any) -> Device:
-    """The one device of the file."""
-    devices = _entries(content["mmWaveDevices"])
-    if len(devices) > 1:
-        raise unsupported(path, "cascaded devices", "record with one device")
-    rf, capture = devices[0]["rfConfig"], devices[0].get("rawDataCaptureConfig", {})
+    """The file's device, or the devices of a cascade as one."""
+    entries = _entries(content["mmWaveDevices"])
+    if len(entries) < 2:
+        return _device(path, entries[0])
+    devices = {
+        whole("mmWaveDeviceId", entry.get("mmWaveDeviceId", 0), 0, 3): _device(path, entry)
+        for entry in entries
+    }
+    if len(devices) < len(entries):
+        raise unsupported(path, "cascaded devices with one mmWaveDeviceId", "number them from 0")
+    return cascaded(devices)
+
+
+def _device(path: str, settings: Any) -> Device:
+    rf, capture = settings["rfConfig"], settings.get("rawDataCaptureConfig", {})
     _check_modes(path, rf, capture)
     profiles = [entry["rlProfileCfg_t"] for entry in _entries(rf["rlProfiles"])]
     frame, words = rf["rlFrameCfg_t"], capture.get("rlDevDataFmtCfg_t", {})

@@ -54,6 +54,11 @@ _SUFFIXES = {".npy": "NumPy", ".npz": "NumPy", ".h5": "HDF5", ".hdf5": "HDF5", "
 _BINARY_SUFFIXES = {".mat": "MATLAB", ".pcap": "pcap", ".pcapng": "pcap"}
 
 
+def announced(start: bytes) -> str | None:
+    """The format whose signature these first bytes are, if any."""
+    return next((kind for kind, mark in _SIGNATURES.items() if re.match(mark, start, re.S)), None)
+
+
 def format_of(path: str) -> str | None:
     """The format that a file's first bytes announce; None for plain text and raw samples."""
     size = file_size(path)
@@ -61,9 +66,8 @@ def format_of(path: str) -> str | None:
         return "sigmf"
     with open(path, "rb") as stream:
         start = stream.read(512)
-        for kind, signature in _SIGNATURES.items():
-            if re.match(signature, start, re.S):
-                return kind
+        if kind := announced(start):
+            return kind
         # An HDF5 signature may follow a user block, which is where MATLAB 7.3 has its header.
         for power in range(9, size.bit_length()):
             stream.seek(2**power)

@@ -94,7 +94,9 @@ class Order(NamedTuple):
         if self.lanes == 4:
             return words.reshape(-1, samples, parts, 4).transpose(0, 3, 1, 2)
         if self.lanes == 2 and not self.real:
-            words = words.reshape(-1, 2, 2).transpose(0, 2, 1)
+            # Swapping two columns is several times faster than transposing each four words.
+            sent, words = words.reshape(-1, 4), words.reshape(-1, 4).copy()
+            words[:, 1], words[:, 2] = sent[:, 2], sent[:, 1]
         return words.reshape(-1, samples, self.channels, parts).transpose(0, 2, 1, 3)
 
 

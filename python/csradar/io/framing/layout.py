@@ -6,9 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from csradar._common import checks
 from csradar._common.warnings import DataWarning, warn
 from csradar.io.configs import Config
+from csradar.io.configs.config import unsupported
 from csradar.io.formats import misfits, raw, wav
 from csradar.io.formats.kinds import format_of, open_array
 from csradar.io.framing import axes
@@ -24,10 +27,12 @@ from csradar.io.framing.recording import (
 )
 from csradar.io.stored import FileError, Stored, iq_order, paired, unnamed, whole_frames
 from csradar.io.text.table import opening
-from csradar.io.ti.dca1000 import open_dca1000, raw_stream
+from csradar.io.ti import cascade, rdif, words
+from csradar.io.ti.dca1000 import open_dca1000, raw_stream, samples_of
 
 _SIZES = ("chirps", "samples", "receivers", "transmitters")
-_WORDS = ("lanes", "q_first", "real", "bits")
+_WORDS = ("lanes", "q_first", "real", "bits", "swizzled")
+DCA1000_OPTIONS = _SIZES + _WORDS
 _RUNS = (CUBE[1:], ("chirps", "samples", "antennas"), ("chirps", "samples"))
 
 
@@ -50,6 +55,7 @@ class Layout:
     q_first: bool | None = None
     real: bool | None = None
     bits: int | None = None
+    swizzled: bool | None = None
     config: Config | None = None
     listed: int | None = None  # the receivers that a list of antennas implies: a hint, not a demand
 
@@ -72,7 +78,7 @@ class Layout:
         """With the configuration's values for what is not given."""
         if self.config is None:
             return self
-        absent = [name for name in (*_SIZES, *_WORDS) if getattr(self, name) is None]
+        absent = [name for name in DCA1000_OPTIONS if getattr(self, name) is None]
         return replace(self, **{name: getattr(self.config, name) for name in absent})
 
 
@@ -83,6 +89,8 @@ def flags(names: Sequence[str]) -> str:
 
 def is_capture(path: str, layout: Layout) -> bool:
     """Whether the file is to be read as a DCA1000's."""
+    if cascade.data_files(path):
+        return False
     if layout.sample_type is not None or (kind := format_of(path)) not in (None, "pcap"):
         return layout.dca1000 and layout.sample_type is None
     if layout.dca1000 or kind:
@@ -92,23 +100,59 @@ def is_capture(path: str, layout: Layout) -> bool:
     return bool(hinted) and not raw.type_in_name(path)
 
 
-def _capture(paths: list[str], layout: Layout) -> Recording:
+def _fixed(name: str, layout: Layout, what: str, other: str = "") -> Layout:
+    """The layout in full, for words that do not state their own."""
     full = layout.filled()
-    if missing := [name for name in _SIZES[:3] if getattr(full, name) is None]:
+    if missing := [size for size in _SIZES[:3] if getattr(full, size) is None]:
         raise ValueError(
-            f"{paths[0]} is read as a DCA1000 capture, which does not state its layout: pass "
-            f"{flags(missing)}, or --config; for other raw samples pass --sample-type"
+            f"{name} is read as {what}, which does not state its layout: pass {flags(missing)}, or "
+            f"--config{other}"
         )
-    if extra := layout.given("variable", "axes", "wrap_int16"):
-        raise ValueError(f"a DCA1000 capture has a fixed layout: leave out {flags(extra)}")
-    if layout.config and not full.lanes:
+    if extra := layout.given("variable", "axes", "wrap_int16", "sample_type"):
+        raise ValueError(f"{what} has a fixed layout: leave out {flags(extra)}")
+    return full
+
+
+def dca1000_words(name: str, layout: Layout) -> words.Stated:
+    """The layout of a DCA1000's words."""
+    full, config = _fixed(name, layout, "a DCA1000 capture"), layout.config
+    if config and config._unread and layout.swizzled is None:
+        raise unsupported(config.path, config._unread, "record with adcLogging 1 and no options")
+    if config and not full.lanes and not full.swizzled:
         warn(
-            f"the order of a DCA1000's words is not confirmed for {layout.config.path}, and "
-            f"{paths[0]} is read as real samples by chirp and receiver: check a known range",
+            f"the order of a DCA1000's words is not confirmed for {config.path}, and {name} is "
+            "read as plain samples by chirp and receiver: check a known range",
             DataWarning,
         )
-    options = {name: getattr(full, name) for name in full.given(*_SIZES, *_WORDS)}
-    return Recording(open_dca1000(paths, **options), CUBE, full.transmitters or 1)
+    return words.stated(**{key: getattr(full, key) for key in full.given(*DCA1000_OPTIONS)})
+
+
+def _capture(paths: list[str], layout: Layout) -> Recording:
+    other = "; for other raw samples pass --sample-type"
+    if not layout.dca1000:
+        cascade.check_not_a_part(paths[0])
+    _fixed(paths[0], layout, "a DCA1000 capture", other)
+    sent = samples_of(paths)
+    if layout.swizzled is None and layout.filled().swizzled:
+        # Some capture tools put the bits in order before they save them.
+        start = words.opening(sent, 1)
+        if rdif.is_swizzled(np.frombuffer(start, "<i2", len(start) // 2)) is False:
+            layout = replace(layout, swizzled=False)
+    stored = open_dca1000(sent, dca1000_words(paths[0], layout))
+    return Recording(stored, CUBE, layout.filled().transmitters or 1, fixed=True)
+
+
+def _cascade(paths: list[str], layout: Layout) -> Recording:
+    full = _fixed(paths[0], layout, "a cascade's capture")
+    if len(paths) > 1:
+        raise ValueError(f"{paths[0]} is a whole capture: pass that folder alone")
+    if extra := full.given("real", "swizzled") + layout.given("lanes", "bits", "dca1000"):
+        raise ValueError(
+            f"a cascade's capture is read as complex 16-bit samples: leave out {flags(extra)}"
+        )
+    chirps, samples, receivers, turns = (getattr(full, size) or 1 for size in _SIZES)
+    stored = cascade.open_cascade(paths[0], chirps, samples, receivers, turns, bool(full.q_first))
+    return Recording(stored, CUBE, turns, fixed=True)
 
 
 @contextmanager
@@ -284,7 +328,9 @@ def _check_fit(recording: Recording, layout: Layout, config: Config) -> None:
 def open_recording(paths: list[str], layout: Layout) -> Iterator[Recording]:
     """The frames in the files."""
     with ExitStack() as stack:
-        if is_capture(paths[0], layout):
+        if cascade.data_files(paths[0]):
+            recording = _cascade(paths, layout)
+        elif is_capture(paths[0], layout):
             recording = _capture(paths, layout)
         else:
             stored = stack.enter_context(open_stored(paths, layout))

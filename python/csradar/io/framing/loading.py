@@ -6,13 +6,14 @@ from typing import Any
 from csradar._common import adc_codes
 from csradar._common.results import Array
 from csradar._common.warnings import DataWarning, warn
-from csradar.io.configs import Config
+from csradar.io.configs import Config, in_folder, read_config
 from csradar.io.formats.kinds import format_of
 from csradar.io.framing import axes as axis_names
 from csradar.io.framing.layout import Layout, open_recording, open_stored
 from csradar.io.framing.recording import centre
 from csradar.io.output import PathLike
 from csradar.io.stored import Stored, as_path, masked
+from csradar.io.ti import cascade
 
 
 def _values(stored: Stored, wrap_int16: bool, zero: float = 0.0) -> Array:
@@ -66,7 +67,8 @@ def load(
     ----------
     path : str, path, or a list of them
         The format is told from the content (SigMF from the name). Nothing is unpickled. A list
-        is the files of I and of Q, or the parts of a raw capture.
+        is the files of I and of Q, or the parts of a raw capture. A folder is a capture of TI's
+        cascade, and its own .mmwave.json is the default `config`.
     variable : str, optional
         The array to read where there are several: ``"frame"``, ``"data.fp"`` in a MATLAB struct,
         ``"group/frame"`` in HDF5, a column of text, ``"S21"``, a WAV's ``"left"``, or a recording
@@ -119,6 +121,9 @@ def load(
     """
     listed: Sequence[Any] = path if isinstance(path, list | tuple) and path else [path]
     paths = [as_path("path", one) for one in listed]
+    folder = bool(cascade.data_files(paths[0]))
+    if folder and config is None and in_folder(paths[0]):
+        config = read_config(paths[0])
     layout = Layout(
         variable=variable,
         axes=axes,
@@ -132,7 +137,7 @@ def load(
         transmitters=transmitters,
         config=config,
     )
-    cut = layout.given("chirps", "samples", "receivers", "config")
+    cut = layout.given("chirps", "samples", "receivers", "config") or folder
     if not cut and transmitters is None:
         return _as_stored(paths, layout)
     with open_recording(paths, layout) as recording:

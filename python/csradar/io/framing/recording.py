@@ -20,11 +20,15 @@ _FEW_ANTENNAS = 16
 
 @dataclass(frozen=True)
 class Recording:
-    """Frames on disk. `stored` has the axes of `CUBE`, and `names` are the file's own."""
+    """Frames on disk. `stored` has the axes of `CUBE`, and `names` are the file's own.
+
+    `fixed`: the format sets the order of the axes, so no user can have mistaken it.
+    """
 
     stored: Stored
     names: tuple[str, ...]
     transmitters: int = 1
+    fixed: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:

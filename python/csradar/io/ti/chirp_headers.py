@@ -3,6 +3,7 @@
 import math
 import re
 import struct
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,15 +34,66 @@ def _declared(name: str, header: bytes, period: int) -> int | None:
     return int(2 * words)
 
 
-def without_chirp_headers(source: Stream, loop_bytes: int) -> tuple[Stream, bool]:
-    """The samples alone, and whether the capture tool may have put them in I, Q order.
+class Headers(NamedTuple):
+    """One every `period` bytes. Each starts with `mark`, and `model` is the first."""
 
-    `loop_bytes` is the samples of one chirp from each transmitter.
-    """
+    mark: bytes
+    period: int
+    model: bytes
+
+    @property
+    def reordered(self) -> bool:
+        """Whether the capture tool may have put the samples in I, Q order."""
+        return self.mark == _MARK
+
+    @property
+    def payload(self) -> int:
+        """The bytes of samples after each."""
+        return self.period - len(self.model)
+
+    def without(self, source: Stream) -> Stream:
+        """The samples alone."""
+        name, mark, period, payload = source.name, self.mark, self.period, self.payload
+        size = len(self.model)
+
+        def read(at: int, count: int) -> Bytes:
+            first, skip = divmod(at, payload)
+            chirps = -(-(skip + count) // payload)
+            data, lost = source.read(first * period, chirps * period)
+            marks = data.reshape(-1, period)[:, :8]
+            # TI's tools put zeros for lost packets.
+            if (wrong := (marks != np.frombuffer(mark, np.uint8)) & (marks != 0)).any():
+                raise FileError(
+                    f"{name} has no header before chirp {first + wrong.any(axis=1).argmax():,}, "
+                    "so bytes were lost or added: keep the packets' headers, or have the gaps "
+                    "filled"
+                )
+
+            def samples(records: Array) -> Array:
+                return records.reshape(-1, period)[:, size:].ravel()[skip : skip + count]
+
+            return samples(data), None if lost is None else samples(lost)
+
+        def dress(at: int, data: Array) -> Array:
+            records = source.read(at // payload * period, len(data) // payload * period)[0]
+            records = records.reshape(-1, period)
+            # A header that was lost gets the first one's fields.
+            intact = (records[:, :8] == np.frombuffer(mark, np.uint8)).all(axis=1, keepdims=True)
+            model = np.frombuffer(self.model, np.uint8)
+            return np.hstack(
+                [np.where(intact, records[:, :size], model), data.reshape(-1, payload)]
+            )
+
+        chirps, before = source.size // period, source.first // period
+        return Stream(name, chirps * payload, read, source.gaps, before * payload, dress)
+
+
+def find(source: Stream, loop_bytes: int) -> Headers | None:
+    """The headers, if any. `loop_bytes` is the samples of one chirp from each transmitter."""
     name, start = source.name, source.head(_LONGEST_CHIRP, source.first)
     mark = _MARK if _MARK in start else _ON_TWO_LANES
     if mark not in start:
-        return source, False
+        return None
     start = source.head(8 * _LONGEST_CHIRP, source.first)
     found = [source.first + match.start() for match in re.finditer(re.escape(mark), start)]
     period = math.gcd(*found) or source.size
@@ -62,32 +114,4 @@ def without_chirp_headers(source: Stream, loop_bytes: int) -> tuple[Stream, bool
             f"{name} has TI's chirp header every {period:,} bytes, which does not fit chirps of "
             f"{loop_bytes:,} bytes: check the numbers of samples and receivers"
         )
-
-    def read(at: int, count: int) -> Bytes:
-        first, skip = divmod(at, payload)
-        chirps = -(-(skip + count) // payload)
-        data, lost = source.read(first * period, chirps * period)
-        marks = data.reshape(-1, period)[:, :8]
-        # TI's tools put zeros for lost packets.
-        if (wrong := (marks != np.frombuffer(mark, np.uint8)) & (marks != 0)).any():
-            raise FileError(
-                f"{name} has no header before chirp {first + wrong.any(axis=1).argmax():,}, so "
-                "bytes were lost or added: keep the packets' headers, or have the gaps filled"
-            )
-
-        def samples(records: Array) -> Array:
-            return records.reshape(-1, period)[:, size:].ravel()[skip : skip + count]
-
-        return samples(data), None if lost is None else samples(lost)
-
-    def dress(at: int, data: Array) -> Array:
-        records = source.read(at // payload * period, len(data) // payload * period)[0]
-        records = records.reshape(-1, period)
-        # A header that was lost gets the first one's fields.
-        intact = (records[:, :8] == np.frombuffer(mark, np.uint8)).all(axis=1, keepdims=True)
-        model = np.frombuffer(source.head(size, found[0]), np.uint8)
-        return np.hstack([np.where(intact, records[:, :size], model), data.reshape(-1, payload)])
-
-    chirps, before = source.size // period, source.first // period
-    stream = Stream(name, chirps * payload, read, source.gaps, before * payload, dress)
-    return stream, mark == _MARK
+    return Headers(mark, period, source.head(size, found[0]))
