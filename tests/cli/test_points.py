@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import subprocess
 import sys
 
@@ -133,3 +134,52 @@ def test_infineons_mover_goes_where_its_velocity_says(data_dir):
         change = theilslopes(walk["range_m"], 0.1 * walk["frame"]).slope
         assert abs(change) > 0.4
         assert np.median(walk["velocity_mps"]) == pytest.approx(change, abs=0.1)  # a Doppler bin
+
+
+def cloud_in(path):
+    """By other libraries' readers."""
+    if path.endswith(".pcd"):
+        return pytest.importorskip("pypcd4").PointCloud.from_path(path).pc_data
+    cloud = pytest.importorskip("trimesh").load(path)
+    points = cloud.metadata["_ply_raw"]["vertex"]["data"]
+    np.testing.assert_array_equal(cloud.vertices[:, 1], points["y"])
+    return points
+
+
+@pytest.mark.parametrize("name", ["a.ply", "a.pcd"])
+def test_a_cloud_holds_the_rows_that_have_a_position(name):
+    assert run(f"sent.npy {OPTIONS} --quiet --csv a.csv --points {name}") == 0
+    with open("a.csv") as file:
+        every = list(csv.DictReader(file))
+    rows, points = [row for row in every if row["x_m"]], cloud_in(name)
+    assert (len(every), len(rows), len(points)) == (9, 6, 6)
+    columns = {"x": "x_m", "y": "y_m", "z": "z_m", "velocity": "velocity_mps"}
+    for field in (*columns, "power_db", "snr_db", "frame", "cluster"):
+        expected = [float(row[columns.get(field, field)]) for row in rows]
+        np.testing.assert_allclose(points[field], expected, rtol=1e-6, err_msg=field)
+    assert points["reliable"].tolist() == [row["reliable"] == "True" for row in rows]
+    with open(name, "rb") as file:
+        assert b"format_version 1" in file.read(200)
+
+
+def test_a_cloud_of_no_points_and_one_whose_count_grows_in_digits():
+    assert run(f"sent.npy {OPTIONS} --quiet --range-limits 30: --points a.pcd") == 0
+    assert len(cloud_in("a.pcd")) == 0
+    for name in ("a.ply", "a.pcd"):
+        assert run(f"sent.npy {OPTIONS} --quiet --pfa 1e-2 --points {name}") == 0
+    ply, pcd = cloud_in("a.ply"), cloud_in("a.pcd")
+    assert len(ply) > 50
+    assert ply.tolist() == pcd.tolist()
+
+
+def test_names_and_radars_that_give_no_cloud(capsys):
+    assert run(f"sent.npy {OPTIONS} --quiet --csv p.ply") == 0
+    assert "p.ply will hold CSV: for a point cloud pass --points" in capsys.readouterr().err
+    for options, message in (
+        (f"{OPTIONS} --points a.csv", "end it in .ply or .pcd"),
+        (f"{OPTIONS} --points a.ply --json a.ply", "would overwrite"),
+        ("--points a.ply", "needs ranges and bearings"),
+    ):
+        assert run(f"sent.npy {options}") == 1
+        assert message in capsys.readouterr().err
+    assert not os.path.exists("a.ply")

@@ -69,6 +69,8 @@ def _stoppable() -> Iterator[None]:
 def _run(argv: Sequence[str] | None) -> int:
     try:
         args = _parser().parse_args(argv)
+        if check := getattr(args, "check", None):
+            check(args)
     except SystemExit as stop:
         return int(stop.code or 0)
     with warnings.catch_warnings(), _stoppable():

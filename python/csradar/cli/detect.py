@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 import csradar as cr
-from csradar.cli import source, stream, sweep, values
+from csradar.cli import live, source, stream, sweep, values
 from csradar.cli.report import Report, check_outputs
-from csradar.io.formats.kinds import format_of
 from csradar.io.framing.layout import open_recording
 from csradar.io.framing.recording import CUBE, Recording
 from csradar.radar.points import cloud
@@ -20,12 +19,15 @@ from csradar.statistics.allocation import ALLOCATIONS
 _DESCRIPTION = """\
 Find the targets in a recording, also where chirps are missing or spoilt.
 Reads NumPy, MATLAB, Octave, HDF5, SigMF, WAV, Touchstone, text, raw I/Q
-and TI DCA1000 files, and masks the samples that a file says are lost."""
+and TI DCA1000 files, a TI cascade's folder, or a live DCA1000, and masks the
+samples that are known to be lost."""
 
 _EXAMPLES = """\
 examples:
   csradar detect adc_data.bin --config profile.cfg --board awr1843 \\
       --csv points.csv --plot scene.png
+  csradar detect --listen 192.168.33.30:4098 --config profile.cfg \\
+      --board awr1843 --points cloud.ply
   csradar detect frame.npy --valid auto --plot map.png
   csradar detect frame.mat --variable data.fp --axes samples,chirps --keep 0.5
   csradar detect sweeps.h5 --gated --carry --json targets.json
@@ -50,13 +52,13 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "detect",
         help="find the targets in a recording",
-        usage="%(prog)s FILE [FILE ...] [options]",
+        usage="%(prog)s FILE [FILE ...] [options]\n       %(prog)s --listen HOST:PORT [options]",
         description=_DESCRIPTION,
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.set_defaults(run=run)
-    stream.add_files(parser)
+    parser.set_defaults(run=run, check=live.check, parser=parser)
+    stream.add_files(parser, "*")
     add = parser.add_argument_group("detection").add_argument
     add("--pfa", type=values.probability, default=1e-4, help="false alarms a cell (default: 1e-4)")
     stream.add_masks(add)
@@ -85,26 +87,31 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--csv", metavar="FILE", help="write one row a target; - is standard output")
     add("--json", metavar="FILE", help="write the settings, and each frame's targets; or -")
+    add("--points", metavar="FILE", help="write the targets' positions as a cloud: ply or pcd")
     add(
         "--plot",
         metavar="FILE",
         help="draw the last frame, the view from above, and the targets over time: png, svg, pdf",
     )
     add("--quiet", action="store_true", help="print no table")
+    live.add_arguments(parser)
     source.add_arguments(parser)
 
 
 def _settings(args: argparse.Namespace, recording: Recording, radar: Any) -> dict[str, Any]:
     names = ("files", "variable", "gated", "pfa", "valid", "keep", "seed", "remove_static")
     settings = {name: getattr(args, name) for name in (*names, "prior", "carry", "allocation")}
+    shape = (None, *recording.shape[1:]) if args.listen else recording.shape
     return settings | {
+        "listen": args.listen,
+        "calibration": args.calibration,
         "wrap_int16": bool(args.wrap_int16),
         "config": args.config,
         "clutter": not args.no_clutter,
         "range_limits": args.range_limits,
         "unfold": args.unfold,
         "axes": recording.names,
-        "shape": dict(zip(CUBE, recording.shape, strict=True)),
+        "shape": dict(zip(CUBE, shape, strict=True)),
         "radar": radar and dataclasses.asdict(radar),
     }
 
@@ -113,7 +120,7 @@ def run(args: argparse.Namespace) -> None:
     """Stream the frames through one detector."""
     args.gated |= "gate" in (args.axes or "").lower()
     check_outputs(args, stream.inputs(args))
-    if format_of(args.files[0]) == "touchstone":
+    if sweep.is_sweep(args.files):
         if args.unfold or args.no_clutter or args.range_limits:
             raise ValueError(
                 f"{args.files[0]} is one sweep of stated frequencies, with no chirps or Doppler: "
@@ -123,8 +130,12 @@ def run(args: argparse.Namespace) -> None:
         return
     layout = source.layout(args)
     with ExitStack() as stack:
-        recording = stack.enter_context(open_recording(args.files, layout))
-        frames = stream.Frames(args, recording, apart=not args.carry)
+        if args.listen:
+            frames: stream.Frames = live.Frames(args, layout, stack)
+        else:
+            opened = stack.enter_context(open_recording(args.files, layout))
+            frames = stream.Frames(args, opened, apart=not args.carry)
+        recording = frames.recording
         radar = source.radar_parameters(args, layout.config, recording)
         if radar is not None:
             cloud.check(radar, recording.shape[2])
@@ -140,5 +151,5 @@ def run(args: argparse.Namespace) -> None:
                 detector.reset()
                 report.skip(index, str(result))
             else:
-                report.add(index, result, left_out)
+                report.add(index, result, left_out, not frames.is_shifted(index))
         report.finish()

@@ -13,8 +13,8 @@ import numpy as np
 from tqdm import tqdm
 
 from csradar._common.extras import require
-from csradar.cli.terminal import counted, drop_stdout
-from csradar.io import output
+from csradar.cli.terminal import counted, drop_stdout, say
+from csradar.io import clouds, output
 from csradar.plots import maps, pyplot
 from csradar.radar.pictures import Picture, brief
 
@@ -56,6 +56,7 @@ _MARKS = {
     "velocity_ambiguous": ("velocity", "another velocity fits about as well"),
 }
 _CAUSES = {"valid": "on request"}
+_LIVE_HISTORY = 2000  # frames that a plot shows, so that an endless run does not fill memory
 
 
 def shares_left_out(causes: dict[str, int], samples: int) -> str:
@@ -82,11 +83,15 @@ def check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
         raise ValueError("--csv and --json are both standard output: give one of them a file")
     if piped:
         args.quiet = True  # the table would spoil it
-    for option in ("csv", "json", "plot"):
+    for option in ("csv", "json", "points", "plot"):
         if (path := getattr(args, option, None)) is None or option in piped:
             continue
         check_output(f"--{option}", path, taken)
         taken.append(path)
+        if option == "points" and not clouds.is_cloud(path):
+            raise ValueError(f"--points is {path!r}: end it in .ply or .pcd")
+        if option in ("csv", "json") and clouds.is_cloud(path):
+            say("warning", f"{path} will hold {option.upper()}: for a point cloud pass --points")
     if args.plot:
         output.figure_format(args.plot)
         require("matplotlib", "plot")
@@ -127,9 +132,12 @@ class Report:
         stack: ExitStack,
     ) -> None:
         self._heading, self._quiet, self._plot = heading, args.quiet, args.plot
-        self._has_files = bool({args.csv, args.json, args.plot} - {None, output.STDOUT})
+        self._has_files = bool(
+            {args.csv, args.json, args.points, args.plot} - {None, output.STDOUT}
+        )
         self._to_stdout = not args.quiet or output.STDOUT in (args.csv, args.json)
-        self._numbered = settings["shape"]["frames"] > 1
+        self._live = live = bool(args.listen)
+        self._numbered = live or settings["shape"]["frames"] > 1
         self._units = radar is not None
         self._fields = _shown(radar, settings["shape"]["samples"])
         first = {f: name for f, name in _FIRST.items() if radar or f not in ("range", "velocity")}
@@ -137,18 +145,26 @@ class Report:
         later |= _UNFOLDED if args.unfold or (radar and radar.doppler_shifts) else {}
         later |= _LAST
         self._names = first | later
+        if args.points and not ("range" in self._fields and radar.antennas):
+            raise ValueError(
+                "--points needs ranges and bearings: pass the radar's parameters, and --board or "
+                "--antennas"
+            )
+        self._add_points = args.points and stack.enter_context(
+            clouds.cloud_frames(args.points, live)
+        )
         self._add_row = args.csv and stack.enter_context(
-            output.csv_rows(args.csv, ["frame", *first.values()], [*later.values()])
+            output.csv_rows(args.csv, ["frame", *first.values()], [*later.values()], live)
         )
         self._add_frame = args.json and stack.enter_context(
-            output.json_items(args.json, settings, "frames")
+            output.json_items(args.json, settings, "frames", live)
         )
         self._marks = {field: mark for field, mark in _MARKS.items() if field in later}
         self._totals: Counter[str] = Counter()
         self._left_out: Counter[str] = Counter()
         self._history: dict[int, Any] = {}
         self._last: Any = None
-        self._clutter: list[tuple[int, int, int, int]] = []  # each frame's span, in bins
+        self._clutter: list[Any] = []  # the least and the greatest of the frames' spans, in bins
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -177,9 +193,10 @@ class Report:
         marks = [word for field, (word, _) in self._marks.items() if target[field]]
         return "  ".join([*cells, " ".join([" " if target["reliable"] else "?", *marks])]).rstrip()
 
-    def add(self, index: int, result: Any, left_out: dict[str, int]) -> None:
-        """Report one frame."""
-        targets = result.targets
+    def add(self, index: int, result: Any, left_out: dict[str, int], sound: bool = True) -> None:
+        """Report one frame. If it is not `sound`, nothing in it is reliable."""
+        targets = result.targets.copy()
+        targets["reliable"] &= sound
         rows = [dict(zip(targets.dtype.names, row, strict=True)) for row in targets.tolist()]
         if not self._quiet:
             lines = [] if self._totals["frames"] else [self._heading, ""]
@@ -193,16 +210,22 @@ class Report:
                 for record in records:
                     self._add_row({"frame": index, **record})
         if self._add_frame:
-            doubtful = (~result.reliable).nonzero()[0]
+            doubtful = (~(result.reliable & sound)).nonzero()[0]
             entry = {"left_out": left_out, "unreliable_range_bins": doubtful, "targets": records}
             with self._writing():
                 self._add_frame({"frame": index, **entry})
+        if self._add_points:
+            self._add_points(index, targets)
         across, along = (np.flatnonzero(result.clutter.any(axis=axis)) for axis in (1, 0))
         if len(across):
             along -= result.clutter.shape[1] // 2
-            self._clutter.append((across[0], across[-1], along[0], along[-1]))
+            spans = [*self._clutter, (across[0], across[-1], along[0], along[-1])]
+            self._clutter = [np.min(spans, axis=0), np.max(spans, axis=0)]
+            self._totals["cluttered"] += 1
         if self._plot:
             self._history[index], self._last = brief(targets), result
+            if self._live and len(self._history) > _LIVE_HISTORY:
+                del self._history[next(iter(self._history))]
         self._left_out.update(left_out)
         self._totals.update(
             {field: int(targets[field].sum()) for field in self._marks},
@@ -244,10 +267,11 @@ class Report:
             )
         lines += [f"{word}: {why}." for field, (word, why) in self._marks.items() if totals[field]]
         if self._clutter:
-            low, high = np.min(self._clutter, axis=0), np.max(self._clutter, axis=0)
+            low, high = self._clutter
             lines.append(
-                f"Clutter in {counted(len(self._clutter), 'frame')}, within range bins {low[0]} to "
-                f"{high[1]} and Doppler bins {low[2]} to {high[3]}: a target must stand out of it."
+                f"Clutter in {counted(totals['cluttered'], 'frame')}, within range bins {low[0]} "
+                f"to {high[1]} and Doppler bins {low[2]} to {high[3]}: a target must stand out of "
+                "it."
             )
         if self._left_out:
             shares = shares_left_out(self._left_out, totals["samples"])
@@ -255,5 +279,5 @@ class Report:
         if totals["targets"] and not self._units:
             lines.append("For metres and m/s, give the radar's parameters: see --help.")
         self._print(lines)
-        if self._plot:
+        if self._plot and self._history:
             self._draw()

@@ -17,7 +17,6 @@ from csradar.cli import source, stream, sweep, values
 from csradar.cli.report import check_output, check_outputs, shares_left_out
 from csradar.cli.terminal import counted, say
 from csradar.io import output
-from csradar.io.formats.kinds import format_of
 from csradar.io.framing.layout import open_recording
 from csradar.io.framing.recording import CUBE, Recording
 from csradar.radar.pictures import before_and_after
@@ -130,7 +129,7 @@ def run(args: argparse.Namespace) -> None:
         _check_replaced(args.out, args.files)
     check_outputs(args, [*stream.inputs(args), args.out])
     with ExitStack() as stack:
-        if format_of(args.files[0]) == "touchstone":
+        if sweep.is_sweep(args.files):
             recording, args.gated = sweep.as_recording(args), True
         else:
             recording = stack.enter_context(open_recording(args.files, source.layout(args)))
@@ -151,7 +150,7 @@ def run(args: argparse.Namespace) -> None:
                 restored, doubtful = np.nan_to_num(frame, posinf=0, neginf=0), doubtful + 1
             else:
                 restored = result.filled if args.filled else result.frame
-                doubtful += not result.reliable.all()
+                doubtful += frames.is_shifted(index) or not result.reliable.all()
                 last = index, frame, restored, result
             clipped += write(index, restored)
             causes.update(left_out)

@@ -10,9 +10,10 @@ import numpy as np
 import csradar as cr
 from csradar.cli import values
 from csradar.cli.lists.antennas import read_per_antenna
-from csradar.io.configs import Config, boards, read_config
+from csradar.io.configs import Config, boards, in_folder, read_config
 from csradar.io.framing.layout import Layout, flags, is_capture
 from csradar.io.framing.recording import Recording
+from csradar.io.ti import cascade
 from csradar.radar.points.parameters import SPEED_OF_LIGHT
 
 _RADAR = {
@@ -89,6 +90,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--q-first", action=argparse.BooleanOptionalAction, help="the firmware puts Q before I")
     add("--real", action=argparse.BooleanOptionalAction, help="the ADC gave real samples")
     add("--bits", type=int, choices=(12, 14, 16), help="the ADC's width (default: 16)")
+    add(
+        "--swizzled",
+        action=argparse.BooleanOptionalAction,
+        help="the words are an xWRL device's (RDIF, swizzling mode 2)",
+    )
 
     add = parser.add_argument_group(
         "the radar, for metres and metres a second", "Numbers without a unit are in SI units."
@@ -116,6 +122,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="or each virtual antenna's x, or x:z, in half wavelengths: 0,1,2,3 or 0:0,1:0,0:1",
     )
     add("--antenna-gains", metavar="LIST|FILE", help="each one's complex gain: 1,0.9+0.1j")
+    add("--calibration", metavar="FILE", help="or the .mat file that calibrates TI's cascade")
 
 
 def _listed_receivers(args: argparse.Namespace) -> int | None:
@@ -135,14 +142,18 @@ def layout(args: argparse.Namespace) -> Layout:
     names = [field.name for field in dataclasses.fields(Layout) if field.name != "listed"]
     options = {name: getattr(args, name) for name in names}
     options["listed"] = _listed_receivers(args)
+    if args.config is None and args.files and cascade.data_files(args.files[0]):
+        args.config = read_config(args.files[0]).path if in_folder(args.files[0]) else None
     if args.config is not None:
-        options["config"] = read_config(args.config, args.board)
+        options["config"] = read_config(args.config, args.board, calibration=args.calibration)
+    elif args.calibration is not None:
+        raise ValueError("--calibration needs the order of the transmitters: pass --config")
     elif args.board is not None:
         board = boards.named(args.board)
         if args.transmitters and args.receivers is None:
             options["receivers"] = board.receivers
-        if args.lanes is None and is_capture(args.files[0], Layout(**options)):
-            options["lanes"] = board.lanes
+        if not args.files or is_capture(args.files[0], Layout(**options)):
+            options["lanes"] = args.lanes or board.lanes
     return Layout(**options)
 
 
@@ -164,7 +175,7 @@ def _stated(args: argparse.Namespace, config: Config, recording: Recording) -> d
     stale = ["turn_times", "turn_codes", "doppler_shifts"] if turns != config.transmitters else []
     at_once = len(args.doppler_shifts or radar.doppler_shifts or [0])
     if stale or recording.shape[2] * at_once != len(radar.antennas or radar.antenna_gains or ()):
-        stale += ["antennas", "antenna_gains"]
+        stale += ["antennas", "antenna_gains", "antenna_delays"]
     return {name: value for name, value in fields.items() if name not in stale}
 
 

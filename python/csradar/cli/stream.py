@@ -2,10 +2,13 @@
 
 import argparse
 import math
+import os
 import re
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -16,18 +19,22 @@ from csradar._common.results import Array
 from csradar.cli import values, workers
 from csradar.cli.lists.masks import read_prior, read_valid
 from csradar.cli.terminal import counted, say
+from csradar.io.configs import in_folder
 from csradar.io.framing.recording import Recording
+from csradar.io.framing.slips import with_slips
+from csradar.io.ti import cascade
 
 Work = Callable[..., Any]  # takes a frame, `valid` and `prior`
 
 
-def add_files(parser: argparse.ArgumentParser) -> None:
+def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
     """Add the recording's files."""
     parser.add_argument(
         "files",
-        nargs="+",
+        nargs=count,
         metavar="FILE",
-        help="the recording, a capture's parts in order, or the files of I and of Q",
+        help="the recording, a capture's parts in order, the files of I and of Q, or a cascade's "
+        "folder",
     )
 
 
@@ -47,9 +54,18 @@ def add_masks(add: Callable[..., Any], default: str | None = None) -> None:
 
 def inputs(args: argparse.Namespace) -> list[str]:
     """Every file that the command may read."""
-    named = (args.valid, args.prior, args.config, args.antennas, args.antenna_gains)
+    named = (
+        args.valid,
+        args.prior,
+        args.config,
+        args.antennas,
+        args.antenna_gains,
+        args.calibration,
+    )
     side_files = [path for path in named if path]
-    return [*args.files, *side_files, *(path.rpartition(":")[0] for path in side_files)]
+    folders = [path for path in args.files if os.path.isdir(path)]
+    inside = [file for path in folders for file in (*in_folder(path), *cascade.all_files(path))]
+    return [*args.files, *inside, *side_files, *(path.rpartition(":")[0] for path in side_files)]
 
 
 def kept(args: argparse.Namespace, index: int, chirps: int) -> Array:
@@ -80,11 +96,21 @@ class _Complaints:
 class Frames:
     """The frames that the arguments pick, with their masks and the prior."""
 
-    def __init__(self, args: argparse.Namespace, recording: Recording, apart: bool = True) -> None:
-        """`apart`: no frame depends on the last, so several can be worked on at once."""
-        self._args, self._recording = args, recording
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        recording: Recording,
+        apart: bool = True,
+        endless: bool = False,
+    ) -> None:
+        """`apart`: no frame depends on the last, so several can be worked on at once.
+
+        `endless`: the frames are live, and the recording only gives the shape of one.
+        """
+        self._args, self.recording = args, recording
         frames, chirps, _, samples = recording.shape
-        self.wanted = range(frames)[args.frames or slice(None)]
+        self._endless, self._slipped = endless, sys.maxsize
+        self.wanted = range(sys.maxsize if endless else frames)[args.frames or slice(None)]
         if not self.wanted:
             raise ValueError(f"--frames picks no frame: pass a span within 0:{frames}")
         self._valid, self._prior = args.valid, None
@@ -96,14 +122,19 @@ class Frames:
         threads, size = checks.threads(args.threads), math.prod(recording.shape[1:])
         self._at_once = workers.count(threads, len(self.wanted), size) if apart else 1
         self.threads = threads // self._at_once  # for each frame
+        self._complaints = _Complaints(len(self.wanted))
+
+    def is_shifted(self, index: int) -> bool:
+        """Whether bytes seem to be absent from the capture in or before that frame."""
+        return index >= self._slipped
 
     @property
     def heading(self) -> str:
         """The recording's name and size."""
-        real = "sample" if self._recording.is_complex else "real sample"
+        real = "sample" if self.recording.is_complex else "real sample"
         nouns = ("frame", "chirp", "antenna", "gate" if self._args.gated else real)
-        sizes = (counted(n, noun) for n, noun in zip(self._recording.shape, nouns, strict=True))
-        return f"{self._recording.stored.name}: {', '.join(sizes)}"
+        sizes = [counted(n, noun) for n, noun in zip(self.recording.shape, nouns, strict=True)]
+        return f"{self.recording.stored.name}: {', '.join(sizes[self._endless :])}"
 
     def results(
         self, work: Work, stack: ExitStack, fate: str
@@ -120,31 +151,42 @@ class Frames:
             except ValueError as error:
                 return error, {}
 
-        complaints, any_done = _Complaints(len(self.wanted)), False
+        complaints, any_done = self._complaints, False
         done = workers.in_order(attempt, self._read(), self._at_once)
         stack.callback(done.close)
         hidden = None if len(self.wanted) > 1 else True  # None: shown on a terminal only
-        bar = tqdm(done, total=len(self.wanted), unit="frame", leave=False, disable=hidden)
+        total = None if self._endless else len(self.wanted)
+        bar = tqdm(done, total=total, unit="frame", leave=False, disable=hidden)
         for (index, frame, lost), (result, left_out), warned in stack.enter_context(bar):
             may_be_lost = self._args.valid == "auto" or lost is not None
             if not isinstance(result, ValueError):
                 for kind, message in warned:
-                    complaints.add(index, kind, message)
+                    if not (self.recording.fixed and "--axes" in message):
+                        complaints.add(index, kind, message)
                 any_done = True
             elif may_be_lost and (any_done or index != self.wanted[-1]):
                 complaints.add(index, fate, f"{fate}, since {result}")
             else:
-                several = self._recording.shape[0] > 1
+                several = self._endless or self.recording.shape[0] > 1
                 raise ValueError(f"frame {index}: {result}" if several else result)
             yield index, frame, result, left_out
         complaints.finish()
 
     def _read(self) -> Iterator[tuple[int, Array, Array | None]]:
         """Each frame with its number, and the samples that the file declares lost."""
-        recording, wrap = self._recording, self._args.wrap_int16
-        for index, frame in zip(
-            self.wanted, recording.frames(self.wanted, bool(wrap)), strict=True
-        ):
+        recording, wrap = self.recording, self._args.wrap_int16
+        frames, alternating = recording.frames(self.wanted, bool(wrap)), recording.stored.unmarked
+        checked = with_slips(frames, alternating) if alternating else zip(frames, repeat(False))
+        for index, (frame, slipped) in zip(self.wanted, checked, strict=True):
+            if slipped and not self.is_shifted(index):
+                self._slipped = index
+                say(
+                    "warning",
+                    f"the static scene jumps along the chirp in frame {index}, or just after it, "
+                    f"as when a packet is absent from {recording.stored.name}: from there on the "
+                    "frames are shifted, and not reliable; record with the packets' headers, or "
+                    "with lost packets filled by zeros",
+                )
             if wrap is None and adc_codes.coding(frame) == "wrapped":
                 raise ValueError(
                     f"{recording.stored.name} looks like signed 16-bit samples saved as unsigned "

@@ -1,6 +1,7 @@
 """Touchstone files on the command line: stepped-frequency sweeps, and the ranges in them."""
 
 import argparse
+import os
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from csradar.cli import source
 from csradar.cli.lists.masks import read_valid
 from csradar.cli.terminal import counted
 from csradar.io import output
+from csradar.io.formats.kinds import format_of
 from csradar.io.formats.touchstone import read_sweep
 from csradar.io.framing.layout import flags
 from csradar.io.framing.recording import Recording
@@ -17,7 +19,7 @@ from csradar.io.stored import in_memory
 
 _NO_MEANING = (
     "axes chirps samples receivers transmitters config sample_type dca1000 lanes q_first real bits "
-    "wrap_int16 keep prior carry remove_static frames plot"
+    "swizzled calibration points wrap_int16 keep prior carry remove_static frames plot"
 )
 _COLUMNS = {
     "frame": ("frame", "d"),
@@ -26,6 +28,11 @@ _COLUMNS = {
     "snr_db": ("SNR (dB)", ".1f"),
     "p_value": ("  p-value", ".1e"),
 }
+
+
+def is_sweep(files: list[str]) -> bool:
+    """Whether the files are Touchstone's, and not a recording, a folder or none."""
+    return bool(files) and not os.path.isdir(files[0]) and format_of(files[0]) == "touchstone"
 
 
 def _targets(args: argparse.Namespace, path: str) -> tuple[str, list[dict[str, Any]]]:
