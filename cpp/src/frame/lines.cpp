@@ -43,8 +43,8 @@ double recorded_power(Frame& frame, Index row, Team& team) {
   for (Index line = 0; line < bins.groups * bins.antennas; ++line)
     energy = energy + bins.tapered(bins.lines[line], row).norm();
   const double share = double(frame.mask.count) / double(bins.chirps * bins.samples);
-  return energy.sum() * bins.inverse_scale() / double(bins.chirps * bins.antennas) *
-         map::kHannPower / (share * share);
+  return energy.sum() * bins.inverse_scale() / double(bins.chirps * bins.antennas) * kHannPower /
+         (share * share);
 }
 
 }  // namespace

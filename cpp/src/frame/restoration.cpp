@@ -135,7 +135,7 @@ Restored as_recorded(Frame& frame, Team& team) {
   Restored found;
   found.noise_var = map::RowNoise(picture, map::Origin::kRecorded).noise;
   const double gain =
-      std::pow(map::kHannPower, frame.gated ? 1 : 2) / (frame.cube.unit * frame.cube.unit);
+      std::pow(kHannPower, frame.gated ? 1 : 2) / (frame.cube.unit * frame.cube.unit);
   for (double& noise_var : found.noise_var) noise_var /= gain;
   return found;
 }

@@ -34,13 +34,7 @@ Cube without_dense(Frame& frame, const Cube& cube, View& view, const Flags& dens
   if (!view.restored || view.restored->pieces.empty()) {
     restore::Request request{frame.gated, restore::Output::kComponents, nullptr,
                              view.fewer_channels()};
-    // The cost of a piece goes as the cube of its dense bins, so those are held to kDenseBins.
-    constexpr Index kDenseBins = 48;
-    Index widest = 1;
-    for (Index r = 0; r < dense.rows; ++r)
-      widest = std::max<Index>(widest, std::count(dense[r], dense[r] + dense.columns, 1));
-    request.piece =
-        std::clamp(kDenseBins * dense.columns / widest, restore::kPiece / 4, restore::kPiece);
+
     std::optional<RangeBins> bins = frame.take_range_bins();
     if (frame.mask.holes) bins.reset();
     view.restored = restore::fit(cube, frame.mask.without_holes(), request, std::move(bins), team);
@@ -59,6 +53,8 @@ points::Findings find_points(Frame& frame, View& view, const Flags& dense, const
               : frame.mask.holes ? view.restored->filled
                                  : frame.cube;
   cube = without_dense(frame, cube, view, dense, spent, team);
+  // They were taken out in single precision. A tone's energy is 16 times its top in the map.
+  request.noise.rounding = spent.empty() ? 0 : map::kPrecision * view.model.highest * 16;
   view.restored.reset(), frame.take_range_bins();
   stopwatch.lap("dense");
 

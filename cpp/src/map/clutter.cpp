@@ -148,7 +148,10 @@ class Stretches {
       for (Index i = 0; i < length_; ++i) {
         const float* power = picture.power[start(s) + i];
         const float noise = float(model.noise[start(s) + i]);
-        std::transform(power, power + chirps_, block[i], [=](float p) { return p / noise; });
+        // The taper's sidelobes are no clutter, even where those of two returns add up.
+        std::transform(
+            power, power + chirps_, model.sidelobes[start(s) + i], block[i],
+            [=](float p, float lobes) { return std::min(p, p < 4 * lobes ? noise : p) / noise; });
       }
       sort_columns(block);
       std::copy_n(block[Index(kRank * double(length_))], chirps_, level_[s]);

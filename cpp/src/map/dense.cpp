@@ -59,6 +59,7 @@ std::vector<Peak> unresolved(const Picture& picture, const NoiseModel& model,
   constexpr Index kVoters = 16;       // on each side
   constexpr int kDense = 4;           // impure peaks. Fewer are a close group, which tones resolve.
   constexpr double kCrowded = 0.003;  // pure peaks a cell. A road has a third of that.
+
   std::vector<Peak> peaks = model.strong, found;
   const auto region = [&](const Peak& peak) { return regions[peak.row][peak.column]; };
   std::sort(peaks.begin(), peaks.end(), [&](const Peak& a, const Peak& b) {

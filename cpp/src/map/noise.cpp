@@ -37,7 +37,6 @@ NoiseModel::NoiseModel(const Picture& picture, Origin origin, bool with_clutter,
   smoothed = gamma_quantile(channels * (picture.gated ? std::sqrt(kIndependent) : kIndependent),
                             1 - kSeldom);
   smooth = smooth_of(picture, noise);
-  if (with_clutter) clutter = clutter_of(picture, *this, heartbeat);
 
   for (Index r = 0; r < picture.bins; ++r) {
     const float least = float(single * noise[r]);
@@ -48,6 +47,7 @@ NoiseModel::NoiseModel(const Picture& picture, Origin origin, bool with_clutter,
   }
   for (const Peak& peak : strong) add_sidelobes(peak);
   for (const Peak& peak : strong) add_phase_noise(peak);
+  if (with_clutter) clutter = clutter_of(picture, *this, heartbeat);
 }
 
 double NoiseModel::net_height(const Peak& peak, double skirt) const {
@@ -55,11 +55,11 @@ double NoiseModel::net_height(const Peak& peak, double skirt) const {
   return net * std::abs(net) - skirt * highest_near(picture_, peak);
 }
 
-// Single precision leaves spurs 120 dB under the highest cell. The restoring fit follows a return
+// The restoring fit follows a return
 // to 80 dB. It works without a taper in range, so its error has a sinc's sidelobes, and holes
 // spread a hundredth of it over all range bins.
 void RowNoise::set_floor() {
-  constexpr double kPrecision = 1e-12, kFitError = 1e-8, kThroughHoles = 0.01;
+  constexpr double kFitError = 1e-8, kThroughHoles = 0.01;
   for (Index r = 0; r < picture_.bins; ++r)
     tops.push_back(Eigen::ArrayXf::Map(picture_.power[r], picture_.chirps).maxCoeff());
   const Index loudest = std::max_element(tops.begin(), tops.end()) - tops.begin();

@@ -2,53 +2,26 @@
 #include "csradar/points/search.hpp"
 
 namespace csradar::points {
-namespace {
-
-// Whether a path lies beside three tones or more.
-bool beside_crowd(const ToneFit& fit, const Path& path, double reach) {
-  return std::count_if(fit.tones.begin(), fit.tones.end(), [&](const Tone& tone) {
-           const auto [range, doppler] = fit.apart(tone.path, path);
-           return std::max(range, doppler) < reach;
-         }) > 2;
-}
-
-}  // namespace
-
-bool Search::on_hill(const Path& path) const {
-  const Index row = scan.grid.row_of(path.range);
-  if (!raised(row)) return false;
-  const double mean =
-      surroundings(scan, path, aperture_.range_width, 2 * aperture_.doppler_width).mean;
-  return mean > kHill * double(antennas_) * background.noise[row].own.power;
-}
 
 bool Search::passes(const Path& path, double gain) const {
-  if (on_hill(path)) return true;
   if (!background.lone() && chance(test(path, gain, &Level::floor, true)) > weight(path))
     return false;
-  const double own = chance(test(path, gain, &Level::own, true));
-  // A lone row's level is mostly the leakage of its crowd, until that is fitted.
-  if (background.lone() && own < kJoinsCrowd && beside_crowd(fit, path, 2 * kReach)) return true;
-  return own < lenient(path);
+  return chance(test(path, gain, &Level::own, true)) < lenient(path);
 }
 
 std::vector<Peak> Search::candidates() {
-  const double loosest = background.lone() ? std::max({loosest_, 1 / background.cells_in_row(),
-                                                       fit.tones.size() > 2 ? kJoinsCrowd : 0})
-                                           : loosest_;
+  const double loosest = std::max(loosest_, background.lone() / background.cells_in_row());
   // A point of the grid may be a fifth under the top on each axis, and a fitted row has lost some
   // noise.
   constexpr double kOnOneAxis = 0.65, kOnTwo = 0.55;
   const double bound = aperture_.law(double(antennas_), kKnown).threshold(loosest);
   const double least = (aperture_.gated() ? kOnOneAxis : kOnTwo) * bound * double(antennas_);
   std::vector<double> lowest(scan.grid.rows, std::numeric_limits<float>::infinity());
-  for (Index row = 0; row < scan.grid.rows; ++row) {
-    const double multiple = raised(row) ? std::min(least, kHill * double(antennas_)) : least;
-    if (wanted_[row]) lowest[row] = multiple * background.noise[row].floor.power;
-  }
+  for (Index row = 0; row < scan.grid.rows; ++row)
+    if (wanted_[row]) lowest[row] = least * background.noise[row].floor.power;
   std::vector<Peak> peaks = find_peaks(aperture_, scan, lowest, background.pedestals());
   const auto fails = [&](const Peak& peak) {
-    return !passes(peak.path, peak.gain) || negligible(peak) || banned(peak.path);
+    return !passes(peak.path, peak.gain) || banned(peak.path);
   };
   peaks.erase(std::remove_if(peaks.begin(), peaks.end(), fails), peaks.end());
   std::sort(peaks.begin(), peaks.end(), [](auto& a, auto& b) { return a.gain > b.gain; });
@@ -75,7 +48,7 @@ void Search::skip_faint(std::vector<Peak>& peaks) const {
   double total = 0;
   for (const Peak& peak : peaks)
     if (in_row[peak.row] <= std::max(aperture_.row_dof / kSamplesAPeak, 1.0) &&
-        ratio(peak) < bound && !raised(peak.row))
+        ratio(peak) < bound && !raised(peak.path))
       total += ratio(peak);
     else
       loud.push_back(peak);
@@ -110,8 +83,7 @@ void Search::admit(const std::vector<Peak>& peaks, double share) {
     const double least = share * top;
     if (peak.gain < least || is_sidelobe(peak)) continue;
     if ((full = fit.tones.size() >= most)) break;
-    if (fit.looks_ahead(peak.path) && !joins_crowd(peak))
-      expect(&peak, peaks.data() + peaks.size(), least);
+    if (fit.looks_ahead(peak.path)) expect(&peak, peaks.data() + peaks.size(), least);
     try_peak(peak);
   }
 }
@@ -133,31 +105,10 @@ bool Search::admit_hidden() {
   return true;
 }
 
-bool Search::negligible(const Peak& peak) const {
-  constexpr double kRise = 0.2;    // of the row's noise, which costs a target there under 1 dB
-  constexpr double kLongRow = 64;  // in a longer row, there is room for more such tones
-  const double row = double(antennas_) * std::min(aperture_.row_dof, kLongRow) *
-                     background.noise[peak.row].floor.power;
-  if (background.lone() || raised(peak.row) || peak.gain > kRise * row) return false;
-  int neighbours = 0;
-  for (const Tone& tone : fit.tones) {
-    const auto [range, doppler] = fit.apart(tone.path, peak.path);
-    neighbours += std::max(range, doppler) < 2 * kReach ? 1 + 2 * tone.pinned : 0;
-  }
-  return neighbours > 2;
-}
-
 bool Search::is_sidelobe(const Peak& peak) const {
   for (const auto& [path, gain] : fresh_)
     if (gain > peak.gain && gain * sidelobes(path, peak.path) > peak.gain / 2) return true;
   return false;
-}
-
-bool Search::joins_crowd(const Peak& peak) const {
-  const auto pinned = [&](const Tone& other) { return other.pinned && near(other, peak.path); };
-  const bool faint = background.lone() &&
-                     chance(test(peak.path, peak.gain, &Level::own, true)) > lenient(peak.path);
-  return faint || std::count_if(fit.tones.begin(), fit.tones.end(), pinned) > 1;
 }
 
 void Search::expect(const Peak* first, const Peak* end, double least) {
@@ -165,7 +116,7 @@ void Search::expect(const Peak* first, const Peak* end, double least) {
   std::vector<Path> paths;
   for (const Peak* peak = first;
        peak != end && peak->gain >= least && paths.size() < Lookahead::kTones; ++peak) {
-    if (is_sidelobe(*peak) || joins_crowd(*peak)) continue;
+    if (is_sidelobe(*peak)) continue;
     paths.push_back(peak->path);
     fresh_.emplace_back(peak->path, peak->gain);
   }
@@ -199,14 +150,7 @@ void Search::try_peak(const Peak& peak) {
   Tone tone;
   tone.path = tone.birth = peak.path;
   tone.x = VectorXcd::Zero(antennas_);
-  if (joins_crowd(peak)) {
-    tone.pinned = true, tone.gain = peak.gain;
-    ToneFit::unsettle(tone);
-    background.spend(tone.path);
-    fresh_.emplace_back(tone.path, tone.gain);
-    fit.moved = true;
-    return fit.tones.push_back(std::move(tone));
-  }
+
   tone.path = highest_lobe(peak.path);
   Step step = fit.plan({&tone});
   // The scan is older than the tones admitted since, and they may have explained the peak.

@@ -150,9 +150,8 @@ void Search::measure() {
 }
 
 bool Search::unwanted(const Tone& tone, Background::Which which) const {
-  const Index row = scan.grid.row_of(tone.path.range);
-  if (which == &Level::floor && raised(row) &&
-      tone.gain > double(antennas_) * background.noise[row].floor.power)
+  if (which == &Level::floor && raised(tone.path) &&
+      tone.gain > double(antennas_) * background.floor(tone.path))
     return false;
   if (tone.pinned) return chance_of(tone, which) > kStaysInCrowd;
   const bool early = which == &Level::floor && background.lone();

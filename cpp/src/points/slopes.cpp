@@ -51,10 +51,7 @@ void Search::review_slopes() {
       fit.straighten(tone, tone.path, Tone::Slopes::kUntried);
     if (tone.slopes != Tone::Slopes::kUntried) continue;
     if (tone.slope_gain < kSlopeGain * level.own.power) continue;
-    const auto rival = [&](const Tone& other) {
-      return &other != &tone && near(tone, other.path) && other.gain > kShare * tone.slope_gain;
-    };
-    if (std::count_if(fit.tones.begin(), fit.tones.end(), rival) > 1) continue;
+
     const double ranges = aperture_.gated() ? 0 : kReach * aperture_.range_width;
     if (tone.slope_gain >
         surroundings(scan, tone.path, ranges, kReach * aperture_.doppler_width).highest)

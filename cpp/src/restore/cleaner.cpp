@@ -16,26 +16,27 @@ void Cleaner::glance(const Piece& piece, Index chirps, bool thorough, Bursts& bu
   const bool passing = std::count(panel.intermittent.begin(), panel.intermittent.end(), 1);
   fit_.survey();
   const double skipped = fit_.echoes(true);
-  bursts.hidden |= thorough && (passing || !fit_.floor_is_noise());
-  if (bursts.hidden) return;
+  if ((bursts.hidden |= thorough && passing)) return;
+  const double noise = thorough ? fit_.noise_between_echoes() : 0;
   fit_.take_echoes();
+  panel.wary = thorough;
   panel.update(thorough);
   steady_ = panel.find_steady_burst(thorough ? 0 : skipped) || (panel.cover > 0 && panel.repeats());
   describe(piece, chirps, bursts);
   if (!thorough) return;
   const std::vector<uint8_t> differs = borders(true);
-  bursts.hidden = steady_ || panel.has_changed() || std::count(differs.begin(), differs.end(), 1);
+  bursts.hidden =
+      steady_ || !panel.is_noise(noise) || std::count(differs.begin(), differs.end(), 1);
 }
 
 double Cleaner::start() {
-  constexpr int kRefinements = 2;  // each takes 40 dB or more off a burst's part in the mean
   if (fit_.turned) return 0;
   fit_.start_from_mean(nullptr);
   if (fit_.gated) {
-    for (int done = 0; done < kRefinements; ++done) update(false), fit_.start_from_mean(nullptr);
+    update(false), fit_.start_from_mean(nullptr);
     return fit_.holes() ? fit_.survey() : 0;
   }
-  for (int done = 0; done < kRefinements; ++done) panels_[0]->refine_mean();
+  panels_[0]->refine_mean();
   panels_[0]->note_loud_chirps();
   const double highest = fit_.survey();
   update(false);

@@ -292,12 +292,12 @@ void FrameFit::find_peaks() {
     }
 }
 
-// Echoes are peaks along Doppler, and raise the mean of a spectrum over its median.
-bool FrameFit::floor_is_noise() const {
+// Echoes are peaks along Doppler, so the median of a tapered row hardly knows of them.
+double FrameFit::noise_between_echoes() const {
   constexpr Index kProbes = 8;
   const double floor = median(levels_);
   const fft::Dft<float> transform(chirps);
-  std::vector<float> shares;
+  std::vector<float> powers;
   Signal<float> column(chirps);
   for (Index probe = 0; probe < kProbes; ++probe) {
     Index r = (2 * probe + 1) * rows_ / (2 * kProbes);
@@ -307,12 +307,9 @@ bool FrameFit::floor_is_noise() const {
       column[c] = Values::all({values.re[c % kWidth], values.im[c % kWidth]});
     }
     transform.forward(column.data());
-    const double mean = energy(column) / double(chirps * kWidth) + kTiny;
-    for (const Values& value : column) shares.push_back(float(value.norm()[0] / mean));
+    for (const Values& value : column) powers.push_back(value.norm()[0]);
   }
-  // The median of noise is 0.69 of its mean. A mask spreads an echo out, by the share that it
-  // lacks.
-  return quantile(shares, 0.5) > std::log(2.0) * (1 - seen_ * cover_ / double(4 * chirps));
+  return quantile(powers, 0.5) / std::log(2.0) * double(samples) / (kHannPower * seen_ * cover_);
 }
 
 void FrameFit::take_echoes() {

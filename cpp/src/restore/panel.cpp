@@ -17,8 +17,7 @@ constexpr double kSteadyCrest = 2, kSteadyEvidence = 60;
 constexpr double kEdge = 0.25, kEdgeTrust = 0.03, kKnownTrust = 0.3;
 // Of an exponential variable's mean: that of its values under it.
 constexpr double kLowerHalf = 0.42;
-// After a greater change, echoes may have come out from bursts.
-constexpr double kUnsettling = 0.02;
+
 // Times the level: a receiver lets no such burst end within a sample.
 constexpr double kStrong = 100;
 constexpr double kLeastKept = 0.2;  // of the best chirp's samples: one with fewer is not trusted
@@ -184,7 +183,7 @@ void Panel::mark_chirps(bool settled) {
   team_.for_each(lines_, 4 * length_ * kWidth, [&](Index g, Index member, Heartbeat&) {
     Lanes *on = bad_[g], *proof = proofs_[member], energy = all(0), count = all(0);
     const Lanes own = max(errors_[g], passing_echoes(g, level_, rows[member])), *power = powers_[g];
-    const Lanes evidence = all(quiet.evidence * (known ? kKnownEvidence : 1));
+    const Lanes evidence = all(quiet.evidence * (known || wary ? kKnownEvidence : 1));
     // Even at a chirp's ends, the fit's error is no higher than the echoes themselves.
     const Lanes gross =
         all(kHighestCrest) * (all(fit_.power() + lasting) + max(own, errors_[g] / all(kEchoError)));
@@ -234,10 +233,32 @@ void Panel::drop_chirps() {
 
 double Panel::update(bool settled) {
   measure();
-  fit_.turned  ? mark_in_gates()
-  : fit_.gated ? mark_pulses()
-               : mark_chirps(settled && change_ < kUnsettling);
+  fit_.turned ? mark_in_gates() : fit_.gated ? mark_pulses() : mark_chirps(settled);
   return change_ = apply();
+}
+
+// In noise, the powers of samples that lie a few apart are independent. Bursts that are too weak to
+// be found one by one still tie them together.
+bool Panel::is_noise(double noise) const {
+  constexpr Index kApart = 3;
+  constexpr double kTied = 0.1;  // Bursts of 3 dB in a fifth of the samples give this much.
+  // What is left of the echoes may double the level, for which the lower evidence makes up.
+
+  if (change_ > 0 || level_ + kEchoCrest * fit_.echoes(true) > 2 * noise) return false;
+  double products = 0, count = 1;
+  for (Index s = 0; s + kApart < length_; ++s) {
+    Lanes first = all(0), second = all(0), product = all(0), pairs = all(0);
+    for (Index g = 0; g < lines_; ++g) {
+      const Lanes both = exists_[g][s] * exists_[g][s + kApart];
+      const Lanes a = powers_[g][s] * both / all(level_),
+                  b = powers_[g][s + kApart] * both / all(level_);
+      first = first + a, second = second + b, product = product + a * b, pairs = pairs + both;
+    }
+    const double n = pairs.sum(), expected = double(first.sum()) * second.sum();
+    if (expected > 0) products += n * n * product.sum() / expected - n, count += n;
+  }
+
+  return products / count < kTied;
 }
 
 bool Panel::repeats() const {

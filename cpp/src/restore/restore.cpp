@@ -29,11 +29,11 @@ void descend(FrameFit& fit, Cleaner* cleaner, double least) {
 }
 
 // Each piece sees a margin beyond its ends, which spans several of the longest gaps.
-std::vector<Piece> pieces_of(const Mask& mask, Index longest) {
+std::vector<Piece> pieces_of(const Mask& mask) {
   constexpr Index kLeastMargin = 32;
   const Index margin = std::max(4 * (mask.longest_gap() + 1), kLeastMargin), chirps = mask.chirps;
-  const Index length = std::max(longest - 2 * margin, 2 * margin);
-  const Index count = chirps <= longest ? 1 : (chirps + length - 1) / length;
+  const Index length = std::max(kPiece - 2 * margin, 2 * margin);
+  const Index count = chirps <= kPiece ? 1 : (chirps + length - 1) / length;
   std::vector<Piece> pieces;
   for (Index n = 0; n < count; ++n) {
     const Index from = n * chirps / count, to = (n + 1) * chirps / count;
@@ -69,7 +69,7 @@ void add_levels(Restored& restored, const Cube& cube, bool gated) {
 std::optional<Restored> fit_pieces(const Cube& cube, const Mask& mask, const Request& request,
                                    std::optional<RangeBins> bins, Bursts* bursts, Team& team) {
   Restored restored;
-  restored.pieces = pieces_of(mask, request.piece);
+  restored.pieces = pieces_of(mask);
   const bool alone = restored.pieces.size() == 1;
   if (!alone) bins.reset();
   for (Piece& piece : restored.pieces) {
@@ -119,7 +119,7 @@ std::optional<Restored> fit_without_bursts(const Cube& cube, const Mask& mask,
 Bursts glance(const Cube& cube, const Mask& mask, bool thorough, Team& team) {
   Bursts bursts;
   const Request request{false, Output::kNothing};
-  for (const Piece& piece : pieces_of(mask, kPiece)) {
+  for (const Piece& piece : pieces_of(mask)) {
     FrameFit fit(cube.part(piece.first, piece.end), mask.part(piece.first, piece.end), request,
                  thorough ? cube.antennas : 1, true, {}, team);
     Cleaner(fit, team).glance(piece, cube.chirps, thorough, bursts);

@@ -11,6 +11,8 @@
 
 namespace csradar::common {
 
+inline constexpr double kHannPower = 0.375;  // The mean square of Hann's taper.
+
 // Real samples have half as many range bins, since the others are their mirror images.
 inline Index bins_of(const Cube& cube, bool gated) {
   return cube.real && !gated ? (cube.samples + 1) / 2 : cube.samples;

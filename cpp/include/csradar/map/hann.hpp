@@ -12,8 +12,6 @@ inline constexpr Index kLobe = 2;  // cells on each side; beyond them a tone is 
 // The variance of the time under the square of the taper, with the frame as its unit.
 inline constexpr double kTimeVar = 0.02;
 
-inline constexpr double kHannPower = 0.375;  // The mean square of the taper.
-
 inline Eigen::ArrayXd hann(Index length) {
   return Eigen::ArrayXd::NullaryExpr(length, [&](Index i) {
     return std::pow(turn((double(i) + 0.5) / double(2 * length)).imag(), 2);

@@ -14,6 +14,9 @@ namespace csradar::map {
 
 inline constexpr Index kFewestBins = 8;  // that can share their clutter
 
+// Single precision leaves spurs 120 dB under the highest cell.
+inline constexpr double kPrecision = 1e-12;
+
 // How the frame's samples came to be.
 enum class Origin {
   kRecorded,
@@ -31,8 +34,9 @@ class RowNoise {
   double highest = 0;         // The highest of all.
   std::vector<double> own;    // The noise as each range bin alone shows it.
   std::vector<double> noise;  // The same, pooled with the bins around that agree.
-  double channels = 1;        // The number of independent antennas.
-  double dof = 0;             // The complex samples behind a range bin's own noise.
+
+  double channels = 1;  // The number of independent antennas.
+  double dof = 0;       // The complex samples behind a range bin's own noise.
 
  protected:
   const Picture& picture_;

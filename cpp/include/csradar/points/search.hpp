@@ -65,13 +65,10 @@ class Search {
   static constexpr double kSlopeGain = 16;
   // Of the noise's energy: the error of the antennas' covariance that whitening overlooks anyway.
   static constexpr double kHarmless = 0.02;
-  // Times the usual floor. A receiver's filter tilts it less over the rows that are pooled.
-  static constexpr double kRaised = 3;
-  // Times the noise, over the 15 cells around a peak. Noise averages 1, give or take a quarter.
-  static constexpr double kHill = 3;
-  // A crowd's tones stand in for each other, so each alone gains little. They come and stay at
-  // these chances.
-  static constexpr double kJoinsCrowd = 0.02, kStaysInCrowd = 0.05;
+
+  // A crowd's tones stand in for each other, so each alone gains little. They stay up to this
+  // chance.
+  static constexpr double kStaysInCrowd = 0.05;
 
   // Brings the range transform and the levels of noise up to date.
   void measure();
@@ -100,13 +97,6 @@ class Search {
     fit.refine(kSweeps, [&](const Tone& tone) { return unwanted(tone, which); });
   }
 
-  // A strong return that covers several rows raises their floor, and hides behind it.
-  bool raised(Index row) const {
-    return !aperture_.gated() && background.noise[row].floor.power > kRaised * background.usual;
-  }
-
-  bool on_hill(const Path& path) const;
-
   bool passes(const Path& path, double gain) const;
 
   std::vector<Peak> candidates();
@@ -122,14 +112,8 @@ class Search {
   // Tries the peaks that have this `share` of the highest one.
   void admit(const std::vector<Peak>& peaks, double share);
 
-  // Beside a crowd, a tone is only fitted to keep it from raising the noise of its row.
-  bool negligible(const Peak& peak) const;
-
   // Whether the tones of this round could have made the peak.
   bool is_sidelobe(const Peak& peak) const;
-
-  // In a crowd a tone is fitted with the others, which tells whether it is needed.
-  bool joins_crowd(const Peak& peak) const;
 
   // Tells the fit which peaks are likely to be tried next.
   void expect(const Peak* first, const Peak* end, double least);
@@ -143,9 +127,14 @@ class Search {
   // a target that none of them is. Adds that one, if there is any.
   bool admit_hidden();
 
+  // A strong return that covers several rows raises their floor, and hides behind it. A receiver's
+  // filter tilts the floor by less than this factor of 3.
+  bool raised(const Path& path) const {
+    return !aperture_.gated() && background.floor(path) > 3 * background.usual;
+  }
+
   double noise(const Path& path) const {
-    const Index row = scan.grid.row_of(path.range);
-    return raised(row) ? background.usual : background.noise[row].floor.power;
+    return raised(path) ? background.usual : background.floor(path);
   }
 
   // A walk over w bins covers a square of w, and a bend makes it longer in Doppler. Newton's method

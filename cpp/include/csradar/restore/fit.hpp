@@ -69,8 +69,8 @@ class FrameFit {
   // A bound on the power in a sample of the echoes that are left: those that the floor can hide,
   // and with `narrow` the range bins that stand out from it.
   double echoes(bool narrow) const;
-  // After survey(): whether the range bins at the floor hold little but noise.
-  bool floor_is_noise() const;
+  // After survey(): the noise in a sample, from the spectra of a few range bins at the floor.
+  double noise_between_echoes() const;
   // After survey(): adds the echoes to the fit as they are.
   void take_echoes();
 

@@ -25,11 +25,12 @@ class Panel {
   // Decides these antennas' part of the fit's mask anew, and returns the share that has changed.
   double update(bool settled);
 
-  bool has_changed() const { return change_ > 0; }
-
   // Leaves out a burst that the mean chirp holds, for good, and returns whether there is one. The
   // mean may have this power from echoes that were `skipped`.
   bool find_steady_burst(double skipped);
+
+  // After `update`: whether nothing was left out, and what the fit leaves is noise of this power.
+  bool is_noise(double noise) const;
 
   // Whether the bursts come back with the same shape and phase, a few chirps later.
   bool repeats() const;
@@ -47,6 +48,7 @@ class Panel {
   // Both are chirps x samples, and `misfit` may be null.
   void write(uint8_t* causes, float* misfit) const;
 
+  bool wary = false;  // Whether a burst needs no more evidence than if an interferer were known.
   const Index first, end;             // of its antennas
   double excess = 0, cover = 0;       // as in Bursts
   std::vector<uint8_t> intermittent;  // likewise

@@ -17,7 +17,8 @@ namespace csradar::restore {
 
 using namespace common;
 
-// Chirps. A tone that is too weak to be fitted in so many leaks a hundredth of the noise at most.
+// Longer frames are fitted in pieces of so many chirps, at a linear cost. A tone that is too weak
+// to be fitted in one leaks a hundredth of the noise at most.
 inline constexpr Index kPiece = 1024;
 
 enum class Output {
@@ -34,7 +35,6 @@ struct Request {
   const float* weights = nullptr;  // On the power in each cell: samples x chirps, in FFT order.
   Index channels = 0;              // The independent antennas, or 0 for all.
   bool turned = false;             // The gates are chirps, each fitted alone along fast time.
-  Index piece = kPiece;            // Longer frames are fitted in pieces, at a linear cost.
 };
 
 // One fitted tone of a row.

@@ -6,6 +6,7 @@ Background::Background(const Aperture& aperture, const Grid& grid, Index antenna
                        NoiseOptions model)
     : noise(grid.rows),
       channels(grid.rows, double(antennas)),
+      least(model.rounding + 1e-30),
       aperture_(aperture),
       grid_(grid),
       antennas_(double(antennas)),

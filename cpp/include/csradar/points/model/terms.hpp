@@ -12,6 +12,7 @@ struct NoiseOptions {
   bool by_range = true;         // whether the level may change with range
   std::optional<double> power;  // of one sample, if it is known
   std::vector<double> spent;    // the share of each range bin's samples that was fitted before
+  double rounding = 0;          // The noise that the rounding errors of that fit are worth.
 };
 
 // A power over its variance, averaged over the antennas, and the law that it follows in noise.

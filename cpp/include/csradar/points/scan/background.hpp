@@ -19,7 +19,7 @@ class Background {
   std::vector<Level> noise;
   std::vector<double> channels;  // the independent antennas
   double usual = 0;              // the median floor
-  double least = 1e-30;          // the noise that rounding makes
+  double least;                  // the noise that rounding makes
   double most_dof = kKnown;      // less once the antennas' covariance is an estimate
 
   // Without neighbours a short row has no floor but its own level.
