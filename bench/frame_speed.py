@@ -1,4 +1,4 @@
-"""The speed of `range_doppler`: python bench/frame_speed.py DATA [frames|sound|sizes|command]."""
+"""The speed of `range_doppler`: python bench/frame_speed.py DATA [TABLE]."""
 
 import argparse
 import subprocess
@@ -6,15 +6,18 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy.io import wavfile
 
 import csradar as cr
 import roads
+from csradar import _core
 from fmcw_scenes import SCENES, fft_and_cfar, fmcw_scene, half, measured
 from radar_scenes import noise
 from sizes import cost
@@ -89,6 +92,55 @@ def frames(data, runs):
         row(f'{name}, 4, `"auto"`, a burst in every chirp', bursts, runs, "auto")
 
 
+STAGES = "screen", "restore", "map", "dense", "points", "list", "artefacts"
+
+
+def stage_times(call):
+    """The seconds of each stage as the core has timed them, and of the rest, which is Python."""
+    times = Counter()
+
+    def timed(core, laps_at):
+        def passed_on(*arguments, **options):
+            start = time.perf_counter()
+            answer = core(*arguments, **options)
+            times["Python"] -= time.perf_counter() - start
+            for stage, took in answer[laps_at]:
+                times[stage] += took
+            return answer
+
+        return passed_on
+
+    calls = {"search": timed(_core.search, 2), "restore": timed(_core.restore, -1)}
+    with mock.patch.multiple(_core, **calls):
+        times["all"] = seconds(call)
+    times["Python"] += times["all"]
+    return times
+
+
+def stages(data, runs):
+    """In ms on one thread, each as its least over the runs."""
+    names = "Python", *STAGES, "all"
+    print("| Call |", *(f"{name} |" for name in names), "Over FFT and CFAR |")
+    print("|---|" + "---:|" * (len(names) + 1))
+    rng = np.random.default_rng(0)
+    four, road = measured(data, 4), roads.Sensor().frame(roads.road(rng), rng)
+    for name, call, frame, valid in (
+        ("noise, 4 x 128 x 256", cr.range_doppler, noise(rng, 128, 4, 256).astype("c8"), None),
+        ("measured, 4 x 128 x 128", cr.range_doppler, four, None),
+        ("the same, half the chirps", cr.range_doppler, four, half(128)),
+        ('the same, clean, `"auto"`', cr.range_doppler, four, "auto"),
+        ('`restore` of it, clean, `"auto"`', cr.restore, four, "auto"),
+        ("road, 8 x 128 x 256", cr.range_doppler, road, None),
+    ):
+        ours, plain = [], []
+        for _ in range(3 * runs):
+            ours.append(stage_times(partial(call, frame, valid=valid, threads=1)))
+            plain.append(best(partial(fft_and_cfar, frame, half(128)), 2))
+        least = [min(times[stage] for times in ours) for stage in names]
+        cells = (f"{1e3 * took:.1f} |" if took else "|" for took in least)
+        print(f"| {name} |", *cells, f"{least[-1] / min(plain):.1f} |")
+
+
 def sound(data, runs):
     """A CW radar on a sound card, in dwells of 4,096 samples."""
     rate, samples = wavfile.read(next((Path(data) / "traffic").glob("*.wav")))
@@ -143,7 +195,7 @@ def command(data, runs):
 
 
 if __name__ == "__main__":
-    tables = {"frames": frames, "sound": sound, "sizes": sizes, "command": command}
+    tables = {table.__name__: table for table in (frames, stages, sound, sizes, command)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", help="the folder that holds openradar/")
     parser.add_argument("table", nargs="?", choices=tables)

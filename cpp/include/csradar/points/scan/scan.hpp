@@ -17,17 +17,20 @@ class ScanPower {
 
  public:
   explicit ScanPower(const Grid& grid)
-      : stride_(packs_for<float>(grid.rows) + 2),
+      : margin_(grid.rows > 1),
+        stride_(packs_for<float>(grid.rows) + 2 * margin_),
         values_(stride_ * grid.columns, Pack<float>::all(0)) {}
 
-  Pack<float>& pack(Index block, Index column) { return values_[column * stride_ + 1 + block]; }
+  Pack<float>& pack(Index block, Index column) {
+    return values_[column * stride_ + margin_ + block];
+  }
   float* column(Index column) { return &pack(0, column)[0]; }
   const float* column(Index column) const {
-    return reinterpret_cast<const float*>(&values_[column * stride_ + 1]);
+    return reinterpret_cast<const float*>(&values_[column * stride_ + margin_]);
   }
 
  private:
-  Index stride_;
+  Index margin_, stride_;
   Reals<float> values_;
 };
 
