@@ -7,12 +7,15 @@ import re
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import csradar as cr
 from csradar import _core
+from csradar.experiments.fmcw import simulate
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = Path(cr.__file__).parent
@@ -53,6 +56,34 @@ def test_imports_run_down_the_layout():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("csradar"):
                 for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert used == own or level[used] < level[own], f"{path} imports {used}"
+
+
+def test_no_folders_of_the_core_include_each_other():
+    uses = {}
+    for base in ROOT / "cpp/include/csradar", ROOT / "cpp/src":
+        for path in base.rglob("*.[ch]pp"):
+            included = re.findall(r'#include "csradar/(.*)/', path.read_text("utf-8"))
+            uses.setdefault(path.parent.relative_to(base).as_posix(), set()).update(included)
+    del uses["."]  # its files are of all layers, from the packs up to a solved snapshot
+    assert "points/model" in uses["points/scan"]
+    TopologicalSorter({folder: used - {folder} for folder, used in uses.items()}).prepare()
+
+
+@pytest.mark.parametrize("valid", [None, "auto", np.arange(64) % 7 > 1])
+@pytest.mark.parametrize("call", [cr.range_doppler, cr.restore])
+def test_a_frame_is_one_call_into_the_core(call, valid):
+    frame, calls = simulate([(30.2, 8.5, 50), (30.4, 0, 40)], chirps=64, antennas=2, seed=0), []
+
+    def note(_, event, function):
+        if event == "c_call" and "csradar._core" in (function.__module__ or ""):
+            calls.append(function.__name__)
+
+    sys.setprofile(note)
+    try:
+        call(frame, valid=valid)
+    finally:
+        sys.setprofile(None)
+    assert len(calls) == 1
 
 
 def test_every_public_name_is_documented():

@@ -190,3 +190,15 @@ def test_a_gated_amplitude_has_the_phase_of_the_first_pulse(gate, valid):
     frame[:, gate] += 40j * np.exp(2j * np.pi * 9.3 * np.arange(64) / 64)
     result = cr.range_doppler(frame, 1e-8, valid, gated=True)
     assert result.amplitudes[0] == pytest.approx(40j, abs=1)
+
+
+@pytest.mark.parametrize("seed", [14, 45, 48, 57, 93, 122, 182])
+def test_sidelobes_that_cross_are_no_clutter(seed):
+    """With no noise, one target's sidelobes in range run along another's in Doppler."""
+    rng = np.random.default_rng(seed)
+    truth = scatter(rng, 3, 40, 50, (128, 20)) + np.outer([10, 50, 90], [1, 0, 0])
+    result = cr.range_doppler(echoes(rng, truth, ALL), 1e-8, GAP)
+    found, false = match(result, truth, 0.05)
+    assert found.all()
+    assert not false.any()
+    assert not result.clutter.any()

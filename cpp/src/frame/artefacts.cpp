@@ -131,7 +131,8 @@ std::vector<double> doppler_repeats(const Scene& scene) {
       strong.push_back(&target);
   std::stable_sort(strong.begin(), strong.end(),
                    [](auto* a, auto* b) { return a->ratio > b->ratio; });
-  strong.resize(std::min(strong.size(), kMost));
+  constexpr Index kMostCells = 1 << 20;  // A bound on the cost, however long the frame is.
+  strong.resize(std::min({strong.size(), kMost, size_t(kMostCells / chirps)}));
   if (strong.size() < 4) return {};
 
   // For each return and offset, whether its like lies that far to either side.

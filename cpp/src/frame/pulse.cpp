@@ -54,6 +54,8 @@ map::Flags clear_of_sidelobes(const map::Picture& picture, const map::NoiseModel
   constexpr int kRidge = 8;  // Fewer peaks at one speed are fitted sooner than they are missed.
   const Index bins = picture.bins, chirps = picture.chirps;
 
+  const LineDft transform(bins);
+  const Eigen::ArrayXcd spread = transform(pulse.envelope.cast<Complex>()) / double(bins);
   map::Flags clear(bins, chirps), speeds(1, chirps);
   map::Map<int> peaks(1, chirps);
   for (Index c = 0; c < chirps; ++c) {
@@ -66,11 +68,7 @@ map::Flags clear_of_sidelobes(const map::Picture& picture, const map::NoiseModel
       tops[r] = power(r) * (power(r) >= std::max(power(r - 1), power(r + 1)) &&
                             power(r) > kDeviations * kDeviations * background(r));
 
-    for (Index r = 0; r < bins; ++r)
-      if (tops[r] > 0) {
-        leak.tail(bins - r) += tops[r] * pulse.envelope.head(bins - r);
-        leak.head(r) += tops[r] * pulse.envelope.tail(r);
-      }
+    if (tops.any()) leak = transform((transform(tops.cast<Complex>()) * spread).conjugate()).abs();
     int cluttered = 0;
     for (Index r = 0; r < bins; ++r) {
       // A sidelobe of a tenth of the background doubles the false alarms in its cell at most.

@@ -44,7 +44,7 @@ Restored along_range(const Cube& cube, const Mask& mask, Request request,
   request.weights = weights.empty() ? nullptr : weights.data();
   Restored found = restore::fit(cube.transposed(), mask.transposed(), request, {}, team);
   found.frame = found.frame.transposed(), found.filled = found.filled.transposed();
-  found.pieces.clear();
+
   return found;
 }
 
@@ -155,6 +155,7 @@ Restored restored(Frame& frame, Request request, std::optional<Restored> made, T
     request.output = Output::kFrames;
     made = by_chirp ? chirp_by_chirp(frame, request, team)
                     : with_lost_columns(frame, lost, request, team);
+    made->pieces.clear();
   } else if (!made) {
     made = restore::fit(frame.cube, mask, request, frame.take_range_bins(), team);
   }

@@ -55,9 +55,8 @@ double NoiseModel::net_height(const Peak& peak, double skirt) const {
   return net * std::abs(net) - skirt * highest_near(picture_, peak);
 }
 
-// The restoring fit follows a return
-// to 80 dB. It works without a taper in range, so its error has a sinc's sidelobes, and holes
-// spread a hundredth of it over all range bins.
+// The restoring fit follows a return to 80 dB. It works without a taper in range, so its error has
+// a sinc's sidelobes, and holes spread a hundredth of it over all range bins.
 void RowNoise::set_floor() {
   constexpr double kFitError = 1e-8, kThroughHoles = 0.01;
   for (Index r = 0; r < picture_.bins; ++r)

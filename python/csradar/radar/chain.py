@@ -188,7 +188,9 @@ class RangeDopplerDetector:
             self._remove_static,
             self._clutter,
             self._threads,
-            None if self._pulse is None else pulses.described(self._pulse, cube.valid.any(axis=0)),
+            None
+            if self._pulse is None
+            else pulses.described(self._pulse, np.asarray(cube.valid.any(axis=0))),
         )
         if self._radar is not None and self._radar.doppler_shifts:
             cube, scene, unsure = division.divided(cube, options, self._radar)

@@ -5,6 +5,7 @@
 
 #include "csradar/common/range_bins.hpp"
 #include "csradar/common/records.hpp"
+#include "csradar/fft/plan.hpp"
 #include "csradar/points/scan/sidelobes.hpp"
 
 namespace csradar::frame {
@@ -87,21 +88,21 @@ class Stopwatch {
 // The DFT of one line in its natural order, off the hot path.
 class LineDft {
  public:
-  explicit LineDft(Index length) : transform_(length), length_(length) {}
+  explicit LineDft(Index length) : plan_({length}) {}
 
   // A shorter line is padded with zeros.
   Eigen::ArrayXcd operator()(const Eigen::ArrayXcd& line) const {
-    Signal<float> column(length_, Values::all(0));
-    for (Index n = 0; n < line.size(); ++n) column[n] = Values::all(std::complex<float>(line[n]));
-    transform_.forward(column.data());
-    Eigen::ArrayXcd spectrum(length_);
-    for (Index f = 0; f < length_; ++f) spectrum[f] = get(column, transform_.place(f) * kWidth);
+    Signal<double> values, scratch;
+    load(values, line.data(), line.size());
+    values.resize(packs_for<double>(plan_.cells()), ComplexWide::all(0));
+    plan_.forward(values, scratch);
+    Eigen::ArrayXcd spectrum(plan_.cells());
+    for (Index f = 0; f < plan_.cells(); ++f) spectrum[f] = get(values, plan_.place(f));
     return spectrum;
   }
 
  private:
-  fft::Dft<float> transform_;
-  Index length_;
+  fft::Plan<double> plan_;
 };
 
 }  // namespace csradar::frame

@@ -1,6 +1,6 @@
 #include "csradar/points/scan/scan.hpp"
 
-#include "csradar/points/fit/gram.hpp"
+#include "csradar/points/model/dirichlet.hpp"
 
 namespace csradar::points {
 

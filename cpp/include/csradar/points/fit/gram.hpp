@@ -3,18 +3,11 @@
 
 #include <unordered_map>
 
-#include "csradar/points/model/atom.hpp"
+#include "csradar/points/model/dirichlet.hpp"
 
 namespace csradar::points {
 
 using Block = Eigen::Matrix<Complex, kSlopes, kSlopes>;
-
-// Sums over fast time f of something times f^p, for p = 0, 1, 2.
-using Moments = std::array<Complex, 3>;
-
-// Those of exp(2 pi i bins f) over a whole chirp of n samples: Dirichlet's kernel and its
-// derivatives.
-Moments dirichlet(double bins, double n);
 
 class Gram {
  public:
