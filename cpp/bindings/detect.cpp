@@ -1,8 +1,19 @@
 #include "common.hpp"
+#include "csradar/bayes/detector.hpp"
 #include "csradar/detect/detector.hpp"
 
 namespace csradar::bindings {
 namespace {
+
+// Writes column f of the arrays of numbers and of flags.
+void report(const detect::Summary& summary, Index f, Index snapshots, double* number, bool* flag) {
+  number[f] = summary.coefficient;
+  number[snapshots + f] = summary.density;
+  number[2 * snapshots + f] = summary.noise_var;
+  number[3 * snapshots + f] = summary.dof;
+  flag[f] = summary.sparse;
+  flag[snapshots + f] = summary.converged;
+}
 
 // `single` is the same matrix as `op`. `diagonal` and `spill` are in the user's units.
 template <class T>
@@ -41,15 +52,57 @@ py::tuple detect_batch(const Operator<T>& op, const Operator<float>& single, dou
       const detect::Summary summary = detector.run(
           snapshot, max_iter,
           {maps.estimate + at, maps.lasso + at, maps.variance + at, maps.weights + at}, pulse);
-      number[f] = summary.coefficient;
-      number[snapshots + f] = summary.density;
-      number[2 * snapshots + f] = summary.noise_var;
-      number[3 * snapshots + f] = summary.dof;
-      flag[f] = summary.sparse;
-      flag[snapshots + f] = summary.converged;
+      report(summary, f, snapshots, number, flag);
     };
   });
   return py::make_tuple(estimate, lasso, variance, weights, numbers, flags);
+}
+
+// The same for the Bayes detector. `y` is scenes x looks x samples.
+py::tuple bayes_batch(const Operator<double>& op, const Operator<float>& single, double diagonal,
+                      double spill, double sidelobe, bool aliased,
+                      const Array<std::complex<double>>& y, const Array<bool>& real,
+                      const std::optional<Array<double>>& prior,
+                      const std::optional<Array<double>>& noise_var,
+                      std::optional<double> taper_loss, double rounding, Index max_iter,
+                      Index threads) {
+  require(y.ndim() == 3 && y.shape(1) > 0 && y.shape(2) == op.samples(), "y");
+  const Index scenes = y.shape(0), looks = y.shape(1), cells = op.cells();
+  require(single.cells() == cells && single.gain() == op.gain(), "operator");
+  require(diagonal > 0 && spill >= 0, "moments");
+  require(rounding > 0 && max_iter > 0, "limits");
+  const Rows is_real(real, scenes, 1, "real");
+  std::optional<Rows<double>> priors, noises;
+  if (noise_var) noises.emplace(*noise_var, scenes, 1, "noise_var");
+  if (prior) priors.emplace(*prior, scenes, cells, "prior");
+
+  Array<std::complex<double>> estimate({scenes * looks, cells}), mean({scenes * looks, cells});
+  Array<double> variance({scenes, cells}), numbers({Index(4), scenes});
+  Array<bool> flags({Index(3), scenes});
+  const bayes::Maps maps{estimate.mutable_data(), mean.mutable_data(), variance.mutable_data()};
+  const std::complex<double>* samples = y.data();
+  double* number = numbers.mutable_data();
+  bool* flag = flags.mutable_data();
+
+  const double power_gain = op.gain() * op.gain();
+  const detect::Design design(single, diagonal / power_gain, spill / power_gain, sidelobe, aliased);
+  for_snapshots(op, scenes, threads, [&] {
+    return [&, detector = bayes::Detector(op, design)](Index f, Pulse& pulse) mutable {
+      const bayes::Scene scene{samples + f * looks * op.samples(),
+                               looks,
+                               *is_real[f],
+                               priors ? (*priors)[f] : nullptr,
+                               noises ? std::optional(*(*noises)[f]) : std::nullopt,
+                               taper_loss,
+                               rounding};
+      const Index at = f * looks * cells;
+      const bayes::Maps own{maps.estimate + at, maps.mean + at, maps.variance + f * cells};
+      const bayes::Summary summary = detector.run(scene, max_iter, own, pulse);
+      report(summary, f, scenes, number, flag);
+      flag[2 * scenes + f] = summary.too_large;
+    };
+  });
+  return py::make_tuple(estimate, mean, variance, numbers, flags);
 }
 
 template <class T>
@@ -65,6 +118,10 @@ void define(py::module_& m) {
 void bind_detect(py::module_& m) {
   define<double>(m);
   define<float>(m);
+  using namespace py::literals;
+  m.def("detect_bayes", bayes_batch, "op"_a, "single"_a, "diagonal"_a, "spill"_a, "sidelobe"_a,
+        "aliased"_a, "y"_a, "real"_a, "prior"_a, "noise_var"_a, "taper_loss"_a, "rounding"_a,
+        "max_iter"_a, "threads"_a);
 }
 
 }  // namespace csradar::bindings

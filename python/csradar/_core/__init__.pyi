@@ -100,6 +100,22 @@ def detect(
     max_iter: int,
     threads: int,
 ) -> tuple[_Array, ...]: ...
+def detect_bayes(
+    op: Operator64,
+    single: Operator32,
+    diagonal: float,
+    spill: float,
+    sidelobe: float,
+    aliased: bool,
+    y: _Array,
+    real: _Array,
+    prior: _Array | None,
+    noise_var: _Array | None,
+    taper_loss: float | None,
+    rounding: float,
+    max_iter: int,
+    threads: int,
+) -> tuple[_Array, ...]: ...
 
 class Waveform:
     @staticmethod

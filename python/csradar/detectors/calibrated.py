@@ -13,6 +13,7 @@ from csradar import _core
 from csradar._common import checks
 from csradar._common.results import Array
 from csradar._common.warnings import AliasWarning, ConvergenceWarning, NotSparseWarning
+from csradar.detectors import bayes
 from csradar.detectors.caveats import Caveat, voice
 from csradar.detectors.offgrid import off_grid
 from csradar.detectors.paper import Detection
@@ -23,6 +24,8 @@ from csradar.operators.fast import FastOperator
 from csradar.operators.survey import level_columns, survey
 from csradar.statistics.allocation import ALLOCATIONS, allocate
 from csradar.statistics.thresholds import p_values, threshold_factor
+
+METHODS = ("lasso", "bayes")
 
 # Samples, and cells, below which noise cannot be told from targets.
 _LEAST_SIZE = 4
@@ -35,15 +38,16 @@ class CalibratedDetection(Detection):
     Attributes
     ----------
     pfa, weights : ndarray
-        Each cell's false-alarm probability, and the weight that it was given in `lasso`.
+        Each cell's false-alarm probability, and the weight that it was given in `lasso`. The Bayes
+        detector has no penalty, so its weights are zero, and its `lasso` is the posterior mean.
     noise_var : float or ndarray
         The noise power that was given or estimated, per snapshot.
     dof : float or ndarray
         The degrees of freedom of `variance`, per snapshot. In an empty cell ``|estimate|**2 /
-        variance`` follows F(2, dof), or F(1, dof) for a real problem.
+        variance`` follows F(2, dof), or F(1, dof) for a real problem. The mean over L joint looks
+        follows F(2 L, dof), or F(L, dof).
     reliable : bool or ndarray
-        Per snapshot, whether `pfa` can be trusted: `converged`, `sparse`, not `aliased`,
-        and with no strong target between cells.
+        Per snapshot, whether `pfa` can be trusted, which is when no warning concerns it.
     sparse : bool or ndarray
         Per snapshot, whether the samples suffice for the targets.
     aliased : bool
@@ -58,6 +62,13 @@ class CalibratedDetection(Detection):
     sparse: Array
     aliased: bool
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw one result's estimate, threshold and detections. Returns the Matplotlib axes."""
+        if self.estimate.shape == self.detected.shape:
+            return super().plot(ax)
+        power = np.square(np.abs(self.estimate)).mean(axis=np.ndim(self.density))
+        return replace(self, estimate=np.sqrt(power)).plot(ax)
+
 
 def detect(
     A: Any,
@@ -67,15 +78,17 @@ def detect(
     noise_var: ArrayLike | None = None,
     allocation: str = "uniform",
     *,
+    method: str = "lasso",
+    joint: bool = False,
     taper: ArrayLike | None = None,
     max_iter: int = MAX_ITER,
     threads: int | None = None,
 ) -> CalibratedDetection:
     """Find the occupied cells of ``y = A x + noise``, with false-alarm rate `pfa` in each cell.
 
-    It chooses the weights of the LASSO, debiases each cell with a coefficient and a variance of its
-    own, and sets a threshold that allows for the error of that variance. Targets must lie on the
-    grid; `locate` finds those between cells.
+    It fits a sparse scene, debiases each cell with a coefficient and a variance of its own, and
+    sets a threshold that allows for the error of that variance. Targets must lie on the grid;
+    `locate` finds those between cells.
 
     Parameters
     ----------
@@ -94,6 +107,15 @@ def detect(
     allocation : {"uniform", "prior"}
         "prior" spends each snapshot's expected number of false alarms where targets are likely,
         which gives the largest total Pd. The result's `pfa` shows each cell's share.
+    method : {"lasso", "bayes"}
+        "lasso" is the paper's weighted LASSO, with weights that it chooses. "bayes" learns the
+        targets' powers from the snapshot. It finds weaker targets where samples are few, the scene
+        is crowded or the prior is wrong.
+    joint : bool
+        For "bayes": `y` is (..., looks, M), and the looks have their targets in the same cells,
+        with any amplitudes and one noise power. They are tested together, by their mean power. Only
+        `estimate` and `lasso` keep the axis of the looks; the other results, `pfa`, `prior` and
+        `noise_var` lack it.
     taper : array_like, shape (M,), optional
         The window that `y` has already been multiplied by. `noise_var` is then the power before
         the window. A smooth window that is not declared is recognised, a little less exactly.
@@ -112,12 +134,20 @@ def detect(
         Where `pfa` may not hold; the first is for a target between the cells of our operators.
         The result's `reliable` marks those snapshots.
     """
-    batch = Snapshots(as_measurement(A), y)
-    result, caveats = _detect(batch, pfa, prior, noise_var, allocation, taper, max_iter, threads)
+    snapshots = Snapshots(as_measurement(A), y)
+    if joint not in (True, False):
+        raise TypeError(f"joint is {joint!r}: pass True or False")
+    if checks.choice("method", method, METHODS) == "lasso" and joint:
+        raise ValueError("joint is True, but the LASSO tests each snapshot alone: pass method='bayes'")
+    batch, looks = bayes.as_scenes(snapshots) if joint else (snapshots, 1)
+    result, caveats = _detect(
+        snapshots, joint, pfa, prior, noise_var, allocation, method, taper, max_iter, threads
+    )
     if isinstance(batch.A, FastOperator):
-        flat = -1, batch.A.shape[1]
-        between = off_grid(batch.A, result.estimate.reshape(flat), result.variance.reshape(flat))
-        cause = "a strong target lies between cells, and its sidelobes hide or mimic others"
+        cells = batch.A.shape[1]
+        estimate = result.estimate.reshape(-1, looks, cells)
+        between = off_grid(batch.A, estimate, result.variance.reshape(-1, cells))
+        cause = "targets lie between cells, and their sidelobes hide or mimic others"
         caveats.insert(0, Caveat(between, cause, "Use csradar.locate, or taper the samples"))
         result = replace(result, reliable=result.reliable & ~batch.summary(between))
     voice(caveats, batch.which)
@@ -132,25 +162,29 @@ def detect_quietly(
     noise_var: ArrayLike | None = None,
     allocation: str = "uniform",
     *,
+    method: str = "lasso",
     taper: ArrayLike | None = None,
     max_iter: int = MAX_ITER,
     threads: int | None = None,
 ) -> tuple[CalibratedDetection, list[Caveat]]:
     """`detect` for a scene that is known to be on the grid or tapered. It returns its caveats."""
     batch = Snapshots(as_measurement(A), y)
-    return _detect(batch, pfa, prior, noise_var, allocation, taper, max_iter, threads)
+    return _detect(batch, False, pfa, prior, noise_var, allocation, method, taper, max_iter, threads)
 
 
 def _detect(
-    batch: Snapshots,
+    snapshots: Snapshots,
+    joint: bool,
     pfa: ArrayLike,
     prior: ArrayLike | None,
     noise_var: ArrayLike | None,
     allocation: str,
+    method: str,
     taper: ArrayLike | None,
     max_iter: int,
     threads: int | None,
 ) -> tuple[CalibratedDetection, list[Caveat]]:
+    batch, looks = bayes.as_scenes(snapshots) if joint else (snapshots, 1)
     rate = checks.pfa(pfa)
     rate = batch.per_cell("pfa", rate) if rate.ndim else rate
     likely = None if prior is None else batch.per_cell("prior", checks.prior(prior))
@@ -174,20 +208,24 @@ def _detect(
     facts = survey(matrix)
     single = matrix._native(True)
     seen = matrix.cells if isinstance(matrix, LevelEchoes) else None
-    estimate, lasso, variance, weights, numbers, (sparse, converged) = _core.detect(
-        op=single if batch.single else matrix._native(False),
-        single=single,
-        diagonal=facts.diagonal,
-        spill=facts.spill,
-        sidelobe=facts.sidelobe,
-        aliased=bool(facts.aliases),
-        y=batch.y,
-        real=batch.real,
-        prior=likely if likely is None or seen is None else likely.take(seen, axis=1),
-        noise_var=noise,
-        taper_loss=taper_loss,
-        max_iter=max_iter,
-        threads=threads,
+    arguments: dict[str, Any] = {
+        "op": single if batch.single and method == "lasso" else matrix._native(False),
+        "single": single,
+        "diagonal": facts.diagonal,
+        "spill": facts.spill,
+        "sidelobe": facts.sidelobe,
+        "aliased": bool(facts.aliases),
+        "real": batch.real,
+        "prior": likely if likely is None or seen is None else likely.take(seen, axis=1),
+        "noise_var": noise,
+        "taper_loss": taper_loss,
+        "max_iter": max_iter,
+        "threads": threads,
+    }
+    estimate, lasso, variance, weights, numbers, flags = (
+        _core.detect(y=batch.y, **arguments)
+        if method == "lasso"
+        else bayes.fit(batch, looks, **arguments)
     )
     if norms is not None:
         estimate /= norms
@@ -201,14 +239,20 @@ def _detect(
         )
 
     coefficient, density, noise_found, dof = numbers
+    sparse, converged = flags[:2]
+    caveats = _caveats(batch, facts.aliases, sparse, converged, noise_var is not None)
+    if method == "bayes":
+        caveats.append(bayes.too_large(flags[2]))
     power = np.square(np.abs(estimate), dtype=np.float64)
-    factor = batch.by_kind(lambda real: threshold_factor(rate, real, dof[:, None]))
+    if looks > 1:
+        power = power.reshape(-1, looks, power.shape[1]).mean(axis=1)
+    factor = batch.by_kind(lambda real: threshold_factor(rate, real, dof[:, None], looks))
     threshold = variance * (factor if seen is None else np.where(variance < np.inf, factor, 1))
-    chances = batch.by_kind(lambda real: p_values(power, variance, real, dof[:, None]))
+    chances = batch.by_kind(lambda real: p_values(power, variance, real, dof[:, None], looks))
     result = CalibratedDetection(
         detected=(power > threshold).reshape(batch.shape),
-        estimate=batch.scenes(estimate),
-        lasso=batch.scenes(lasso),
+        estimate=snapshots.scenes(estimate),
+        lasso=snapshots.scenes(lasso),
         variance=variance.reshape(batch.shape),
         threshold=threshold.reshape(batch.shape),
         p_values=chances.reshape(batch.shape),
@@ -219,11 +263,11 @@ def _detect(
         weights=weights.reshape(batch.shape),
         noise_var=batch.summary(noise_found / taper_power),
         dof=batch.summary(dof),
-        reliable=batch.summary(sparse & converged & (not facts.aliases)),
+        reliable=batch.summary(~np.any([caveat.where for caveat in caveats], axis=0)),
         sparse=batch.summary(sparse),
         aliased=bool(facts.aliases),
     )
-    return result, _caveats(batch, facts.aliases, sparse, converged, noise_var is not None)
+    return result, caveats
 
 
 def _on_cells(values: Array, cells: Array, batch: Snapshots, otherwise: float) -> Array:

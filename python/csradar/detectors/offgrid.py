@@ -36,6 +36,7 @@ _BLOCK = 2**13
 
 def off_grid(A: FastOperator, estimate: Array, variance: Array) -> Array:
     """A flag for each snapshot, from the debiased estimate and its variance: (snapshots, N)."""
+    estimate = estimate[:, 0]
     found = np.zeros(len(estimate), bool)
     estimate, variance = A._as_spectra(estimate).ravel(), variance.ravel()
     # A tail has about its peak's power at most, and gives no more evidence than that.

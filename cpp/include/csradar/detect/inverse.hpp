@@ -4,20 +4,22 @@
 
 #include <cmath>
 
-#include "csradar/detect/cells.hpp"
+#include "csradar/simd.hpp"
 
 namespace csradar::detect {
 
 // With H = L L^H and R = L^-H, the inverse is R R^H. Each of the three is worked out one panel of
 // rows at a time, so that the panel stays in the first-level cache.
+template <class T>
 class HermitianInverse {
-  using Complex = std::complex<float>;
-  static constexpr Index kWidth = kLanes<float>, kRows = 2 * kWidth;
+  using Lanes = Pack<T>;
+  using Complex = std::complex<T>;
+  static constexpr Index kWidth = kLanes<T>, kRows = 2 * kWidth;
 
  public:
   // entry(i, j) is read for i >= j. Pivots are held above `least`.
   template <class Entry>
-  void compute(Index size, Entry entry, float least) {
+  void compute(Index size, Entry entry, T least) {
     size_ = size;
     const Index panels = (size + kRows - 1) / kRows;
     packs_ = 2 * panels;
@@ -30,10 +32,10 @@ class HermitianInverse {
     for (Index k = panels; k-- > 0;) invert(k * kRows);
   }
 
-  float diagonal(Index j) const { return diagonal_[j]; }
+  T diagonal(Index j) const { return diagonal_[j]; }
 
   // The packs of column j down to the diagonal; the entries from there on are zero.
-  const ComplexPack<float>* above(Index j) const { return &above_[j * packs_]; }
+  const ComplexPack<T>* above(Index j) const { return &above_[j * packs_]; }
 
   Complex operator()(Index i, Index j) const {
     if (i == j) return diagonal_[j];
@@ -45,13 +47,13 @@ class HermitianInverse {
   Complex root(Index i, Index j) const { return rows_[i * size_ + j]; }
 
  private:
-  using Column = std::array<ComplexPack<float>, 2>;
+  using Column = std::array<ComplexPack<T>, 2>;
 
   // The columns [first, last) of the panel, combined by the conjugates of row j of rows_.
   CSRADAR_INLINE Column combine(Index j, Index first, Index last) const {
     // Eight independent sums keep the multipliers busy, and as plain variables stay in registers.
     Lanes a = Lanes::all(0), b = a, c = a, d = a, e = a, f = a, g = a, h = a;
-    const float* row = reinterpret_cast<const float*>(&rows_[j * size_]);
+    const T* row = reinterpret_cast<const T*>(&rows_[j * size_]);
     for (Index k = first; k < last; ++k) {
       const Lanes re = Lanes::all(row[2 * k]), im = Lanes::all(row[2 * k + 1]);
       const auto &upper = panel_[2 * k], &lower = panel_[2 * k + 1];
@@ -67,9 +69,9 @@ class HermitianInverse {
   }
 
   template <class Entry>
-  void factor(Index top, Entry entry, float least) {
+  void factor(Index top, Entry entry, T least) {
     const Index end = std::min(top + kRows, size_);
-    std::fill_n(panel_.begin(), 2 * end, ComplexPack<float>::all(0));
+    std::fill_n(panel_.begin(), 2 * end, ComplexPack<T>::all(0));
     for (Index j = 0; j < end; ++j)
       for (Index i = std::max(top, j); i < end; ++i) set(panel_, j * kRows + i - top, entry(i, j));
     for (Index j = 0; j < end; ++j) {
@@ -100,9 +102,9 @@ class HermitianInverse {
   }
 
   Index size_ = 0, packs_ = 0;
-  Signal<float> panel_, above_;
+  Signal<T> panel_, above_;
   std::vector<Complex> rows_;  // L below the diagonal, R on and above it
-  std::vector<float> scales_, diagonal_;
+  std::vector<T> scales_, diagonal_;
 };
 
 }  // namespace csradar::detect

@@ -50,19 +50,32 @@ inline Hidden hidden_power(const Design& design, const Fit& fit, const ActiveSet
   return {leak * (unpulled - passed * view(response.leaked, design.cells)), leak * passed * gain};
 }
 
-// Whether the targets are more than any LASSO resolves. `target` is each cell's chance to hold one.
+// The targets in the likely cells: as many as the prior promises, if the fit has room for them.
+inline double promised(const Prior& prior, const ActiveSet& active) {
+  if (prior.chance.size() == 0) return 0;
+  double fitted = 0;
+  for (const Index i : active.cells) fitted += 1 - prior.vote[i];
+  return std::min<double>(fitted, (prior.chance * (1 - prior.vote)).sum());
+}
+
+// Whether the targets are more than any LASSO resolves. `target` is each background cell's chance
+// to hold one, and `likely` the number in the other cells.
 inline bool crowded(const Design& design, const Fit& fit, const Eigen::ArrayXf& target,
-                    const Eigen::ArrayXf& power, bool real) {
+                    double likely, const Eigen::ArrayXf& power, bool real) {
   // Under this share of the matched filter's Lambda, the fit has used up the samples.
   constexpr double kLeastCoefficient = 0.1;
   // Targets a sample, on a line that runs about 0.1 above the LASSO's phase transition.
   constexpr double kRealLoad = 0.24, kComplexLoad = 0.32, kLoadSlope = 0.48;
+  // A prior's weights allow this many more. Past that, a gate has 1.5 to 80 times its false alarms.
+  constexpr double kPriorLoad = 0.09;
   const double most = (real ? kRealLoad : kComplexLoad) + kLoadSlope * design.compression();
   // Of Rayleigh targets with this mean power, only exp(-weakest / mean) are strong enough to count.
   const double count = target.sum(), weakest = kWeakest * kWeakest * (real ? 2 : 1);
   const double mean = std::max((target * power).sum() / std::max(count, 1.0), weakest);
+  const double background = count * std::exp(weakest / mean);
   return fit.coefficient < kLeastCoefficient * design.diagonal ||
-         count * std::exp(weakest / mean) > most * design.samples;
+         background > most * design.samples ||
+         background + likely > (most + kPriorLoad) * design.samples;
 }
 
 // Whether the level is too high for a given noise: `modelled` is what that and the fit account for,
@@ -118,11 +131,12 @@ inline Variance find_variance(const Design& design, const Prior& prior, const Fi
                    kOddsScatter * voters / std::pow(voters + kStartCells, 2);
 
   const float weak = hidden.at(white).sum(), freedom = seen.real ? 1 : 2;
-  Variance out{{},
-               level,
-               std::max(white - weak, kLeft * white),
-               0,
-               !crowded(design, fit, prior.vote - votes, power, seen.real)};
+  Variance out{
+      {},
+      level,
+      std::max(white - weak, kLeft * white),
+      0,
+      !crowded(design, fit, prior.vote - votes, promised(prior, active), power, seen.real)};
   // A cell is tested against a level without its own part, nor that of the cells tied to it.
   const auto own = [&](const Cells& parts) {
     return with_guard_cells(design, parts, seen.taper_loss);

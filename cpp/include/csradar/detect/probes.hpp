@@ -15,11 +15,22 @@ class ProbedResponse {
   using Complex = std::complex<float>;
 
  public:
-  explicit ProbedResponse(const Design& design) : design_(design) {}
+  // Conjugate gradients stop when this share of the force's energy is left. The default is an error
+  // of 1%, under the probes' own.
+  explicit ProbedResponse(const Design& design, double left_energy = 1e-4)
+      : design_(design), left_energy_(left_energy) {}
 
   // `prior` may be empty. `typical` is Lambda for an average cell.
   void compute(const ActiveSet& active, const Eigen::ArrayXf& prior, float typical, Response& out,
                Pulse& pulse) {
+    compute_coefficient(active, prior, typical, out, pulse);
+    fit_sum(active, active.ridge, probes_ / 2 + 1, out.coefficient, out.absorbed, pulse);
+    fit_sum(active, active.pull, probes_ / 2 + 1, out.coefficient, out.leaked, pulse);
+  }
+
+  // Lambda alone, for which the cells need no pulls.
+  void compute_coefficient(const ActiveSet& active, const Eigen::ArrayXf& prior, float typical,
+                           Response& out, Pulse& pulse) {
     const Index cells = design_.cells;
     ridge_ = inside_ = blank(cells);
     for (Index j = 0; j < active.size(); ++j) {
@@ -29,11 +40,17 @@ class ProbedResponse {
     out.reset(design_);
     view(out.coefficient, cells) = typical;
     if (!design_.lags().empty()) solve_nearby(active, typical, out, pulse);
-    const Index probes = std::clamp<Index>(kGroupSamples / form_groups(prior), 1, kMaxProbes);
+    probes_ = std::clamp<Index>(kGroupSamples / form_groups(prior), 1, kMaxProbes);
     random_.seed(1);  // always the same, so that a result depends on its snapshot alone
-    fit_coefficient(probes, typical, out, pulse);
-    fit_sum(active, active.ridge, probes / 2 + 1, out.coefficient, out.absorbed, pulse);
-    fit_sum(active, active.pull, probes / 2 + 1, out.coefficient, out.leaked, pulse);
+    fit_coefficient(probes_, typical, out, pulse);
+  }
+
+  // (G + d)^-1 force, on the cells of the last active set.
+  const Signal<float>& solve(const Signal<float>& force, Pulse& pulse) {
+    force_ = force;
+    zero(move_, design_.op.packs());
+    relax(pulse);
+    return move_;
   }
 
  private:
@@ -43,9 +60,8 @@ class ProbedResponse {
   // Priors between these edges get weights alike, and so respond alike.
   static constexpr int kClasses = 4;
   static constexpr float kEdges[kClasses - 1] = {0.1f, 0.35f, 0.65f};
-  // Conjugate gradients stop at an error of 1%, under the probes' own, or on a singular fit.
-  static constexpr double kLeftEnergy = 1e-4;
-  static constexpr int kMaxSteps = 100;
+  static constexpr int kMaxSteps =
+      100;  // of conjugate gradients, which a singular fit would use up
   // Lambda is at most G_ii. Clipping the probes' scatter right there would bias it.
   static constexpr float kMostCoefficient = 1.1f;
 
@@ -95,7 +111,7 @@ class ProbedResponse {
       for (Index a = 0; a < count; ++a) {
         taken += times(std::conj(tie[a]), beta[a]).real();
         absorbed += std::norm(beta[a]) * active.ridge[near[a]];
-        leaked += std::norm(beta[a]) * active.pull[near[a]];
+        if (!active.pull.empty()) leaked += std::norm(beta[a]) * active.pull[near[a]];
       }
       const float lambda = std::max(kLeastRidge * typical, typical - taken);
       set(out.coefficient, i, lambda);
@@ -148,7 +164,7 @@ class ProbedResponse {
       force_[p] = (force_[p] - image_[p] - move_[p] * ridge_[p]) * inside_[p];
     direction_ = force_;
     double left = energy(force_);
-    const double enough = kLeftEnergy * left;
+    const double enough = left_energy_ * left;
     for (int step = 0; step < kMaxSteps && left > enough; ++step) {
       pulse.beat(design_.cells);
       product_ = direction_;
@@ -218,10 +234,11 @@ class ProbedResponse {
   }
 
   const Design& design_;
+  const double left_energy_;
   Floats ridge_, inside_;
   Signal<float> probe_, force_, move_, image_, direction_, product_, scratch_;
   std::vector<uint8_t> group_;
-  Index groups_ = 0;
+  Index groups_ = 0, probes_ = 0;
   std::mt19937 random_;
 };
 

@@ -157,7 +157,7 @@ class ExactResponse {
   }
 
   const Design& design_;
-  HermitianInverse inverse_;
+  HermitianInverse<float> inverse_;
   Floats factors_[kSums], sums_[kSums];
   Signal<float> column_, scratch_;
 };
