@@ -103,8 +103,9 @@ class Detector::Stages {
     const Lanes sidelobes = lanes(taper_loss * cells_ / design_.rank() - 1), one = lanes(1);
     Floats factors(state_.ratio.size());
     for (size_t p = 0; p < factors.size(); ++p) {
+      // Squared, because a doubtful cell also lowers the level, by raising the odds of weak targets.
       const Lanes shrink = state_.strengths.shrink[p];
-      const Lanes votes = level.empty[p] + sidelobes * shrink * shrink;
+      const Lanes votes = level.empty[p] * level.empty[p] + sidelobes * shrink;
       const Lanes own = votes * (one - state_.ratio[p] * lanes(1 / level.scale));
       factors[p] = exponential(min(max(own * lanes(1 / level.voters), lanes(-1)), one));
     }

@@ -138,7 +138,9 @@ def detect(
     if joint not in (True, False):
         raise TypeError(f"joint is {joint!r}: pass True or False")
     if checks.choice("method", method, METHODS) == "lasso" and joint:
-        raise ValueError("joint is True, but the LASSO tests each snapshot alone: pass method='bayes'")
+        raise ValueError(
+            "joint is True, but the LASSO tests each snapshot alone: pass method='bayes'"
+        )
     batch, looks = bayes.as_scenes(snapshots) if joint else (snapshots, 1)
     result, caveats = _detect(
         snapshots, joint, pfa, prior, noise_var, allocation, method, taper, max_iter, threads
@@ -169,7 +171,9 @@ def detect_quietly(
 ) -> tuple[CalibratedDetection, list[Caveat]]:
     """`detect` for a scene that is known to be on the grid or tapered. It returns its caveats."""
     batch = Snapshots(as_measurement(A), y)
-    return _detect(batch, False, pfa, prior, noise_var, allocation, method, taper, max_iter, threads)
+    return _detect(
+        batch, False, pfa, prior, noise_var, allocation, method, taper, max_iter, threads
+    )
 
 
 def _detect(
