@@ -204,7 +204,6 @@ def test_a_prior_past_breakdown_is_reported(method):
         ("trials", {"trials": 10**9}),
         ("seed", {"seed": 0.5}),
         ("A", {"A": "matrix"}),
-        ("A", {"A": random_fourier(512, 256), "method": "theory"}),
     ],
 )
 def test_bad_input_is_named(name, change):

@@ -33,7 +33,9 @@ def threshold_factor(pfa: Array, real: bool, dof: Array | None = None, looks: in
     return np.asarray(dof / 2 * np.expm1(np.minimum(np.log(pfa) * (-2 / dof), 600)))
 
 
-def p_values(power: Array, variance: Array, real: bool, dof: Array | None = None, looks: int = 1) -> Array:
+def p_values(
+    power: Array, variance: Array, real: bool, dof: Array | None = None, looks: int = 1
+) -> Array:
     """The probability that an empty cell has at least this `power`."""
     dof = None if dof is None else np.minimum(dof, _KNOWN)
     with np.errstate(over="ignore"):
@@ -58,4 +60,6 @@ def p_values(power: Array, variance: Array, real: bool, dof: Array | None = None
 
 def _halves(real: bool, dof: Array | None, looks: int) -> tuple[float, Array]:
     """Half of each of the F law's degrees of freedom."""
-    return looks / (2 if real else 1), np.minimum(_KNOWN if dof is None else dof, _KNOWN_TO_BETA) / 2
+    return looks / (2 if real else 1), np.minimum(
+        _KNOWN if dof is None else dof, _KNOWN_TO_BETA
+    ) / 2

@@ -16,6 +16,7 @@ from csradar.operators import draws
 MAX_SNR_DB = 120.0
 
 _MAX_LEVELS = 1024
+_MAX_PRIORS = 64
 
 
 def check_setting(compression: float, noise_var: float) -> tuple[float, float]:
@@ -32,6 +33,17 @@ def check_prior(prior: ArrayLike) -> Array:
     if not array.size:
         raise ValueError("prior is empty: pass one probability a cell, or one for all")
     return array
+
+
+def gather(prior: Array) -> tuple[Array, Array]:
+    """A prior's values and their shares. Many are gathered into narrow bins of log-odds."""
+    values, cells = np.unique(prior, return_counts=True)
+    if values.size > _MAX_PRIORS:
+        odds = np.log(values + 1e-8) - np.log(1.01 - values)
+        group = np.unique(np.rint((odds - odds[0]) * 4), return_inverse=True)[1]
+        targets, cells = np.bincount(group, values * cells), np.bincount(group, cells)
+        values = targets / cells
+    return values, cells / prior.size
 
 
 @dataclass(frozen=True)

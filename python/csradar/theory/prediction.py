@@ -1,29 +1,31 @@
-"""Variance, probability of detection and required SNR of the debiased weighted LASSO detector."""
+"""Variance, probability of detection and required SNR of the debiased detectors."""
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
+from scipy.special import gammaincc, gammainccinv
 
 from csradar._common import checks
 from csradar._common.results import Array, Result
 from csradar._common.warnings import NotSparseWarning, warn
-from csradar.operators import draws
+from csradar.theory.bayes import Posterior
 from csradar.theory.evolution import (
     MAX_SNR_DB,
     Levels,
     best_min_compression,
-    best_weights,
     check_prior,
     check_setting,
 )
+from csradar.theory.sampling import Sampling, check_sampling
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Prediction(Result):
-    """What `predict` expects of `dwld`.
+    """What `predict` expects of a detector.
 
     Attributes
     ----------
@@ -53,17 +55,20 @@ class Prediction(Result):
 
 def predict(
     prior: ArrayLike,
-    weights: ArrayLike | None,
+    weights: ArrayLike | None = None,
     *,
-    compression: float,
+    compression: float | None = None,
     noise_var: float,
     snr_db: ArrayLike,
     pfa: ArrayLike = 0.01,
+    method: str = "lasso",
+    looks: int = 1,
+    A: Any = None,
 ) -> Prediction:
-    """Predict the variance and the probability of detection of `dwld`, with no simulation.
+    """Predict the variance and the probability of detection, with no simulation.
 
-    State evolution holds for large grids, complex Gaussian (Swerling 1) targets, and samples of an
-    orthonormal transform kept at random. With variance t and target power P, a cell's Pd is
+    State evolution holds for large grids, complex Gaussian (Swerling 1) targets, and samples that
+    are kept at random. With variance t and target power P, a cell's Pd in one look is
     ``pfa ** (t / (t + P))``.
 
     Parameters
@@ -71,9 +76,11 @@ def predict(
     prior : array_like
         The probability that each cell is occupied. All its axes belong to the grid.
     weights : array_like or None
-        The penalties, which broadcast with `prior`. None takes the best ones at each SNR.
+        The penalties, which broadcast with `prior`. None takes the best ones at each SNR. The
+        Bayes detector has none.
     compression : float
-        Samples over cells (gamma), in (0, 1].
+        Samples over cells (gamma), in (0, 1]. Without `A`, the rows are taken to be orthonormal, as
+        those of a `PartialFourier` are. For any other matrix, pass `A` instead.
     noise_var : float
         E|noise|^2 of one sample.
     snr_db : array_like
@@ -82,6 +89,14 @@ def predict(
         False-alarm probabilities. If the last axes have the grid's shape, they give one value a
         cell. All other axes are a sweep, and broadcast with `snr_db`: a vector gives a ROC curve.
         A sweep that is just as long as the grid needs the shape (n, 1).
+    method : {"lasso", "bayes"}
+        "lasso" is for `dwld`. "bayes" is for ``detect(method="bayes")``, which has to learn the
+        noise and the targets' power that are given here.
+    looks : int
+        For "bayes" with ``joint=True``: the snapshots, whose amplitudes are independent. `snr_db` is
+        that of one.
+    A : PartialFourier, 2-D array, or SciPy or PyLops linear operator, optional
+        The matrix, of which the gain and the spectrum are used.
 
     Returns
     -------
@@ -92,7 +107,7 @@ def predict(
     NotSparseWarning
         Past the point where recovery breaks down.
     """
-    model = _Model(prior, weights, compression, noise_var)
+    model = _Model(prior, weights, compression, noise_var, method, looks, A)
     snr = checks.within("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
     rates, sweep = model.cell_rates(pfa, "snr_db", snr)
     checks.size("pfa with snr_db", math.prod(sweep) * rates.shape[-1], "sweep fewer values")
@@ -104,11 +119,11 @@ def predict(
     breakdown = warn_of_breakdown(model.compression, limit)
     grid = model.prior.shape
     return Prediction(
-        variance=variance * model.noise_var,
+        variance=variance * model.noise_var / model.sampling.gain**2,
         pd=_mean(cell_pd, model.prior),
         pfa=_mean(np.broadcast_to(rates, cell_pd.shape), 1 - model.prior),
         cell_pd=np.broadcast_to(cell_pd, (*sweep, model.prior.size)).reshape((*sweep, *grid)),
-        coefficient=coefficient,
+        coefficient=coefficient * model.sampling.gain**2,
         density=density,
         min_compression=limit,
         breakdown=breakdown,
@@ -120,15 +135,18 @@ def required_snr(
     weights: ArrayLike | None = None,
     *,
     pd: ArrayLike,
-    compression: float,
+    compression: float | None = None,
     noise_var: float,
     pfa: ArrayLike = 0.01,
+    method: str = "lasso",
+    looks: int = 1,
+    A: Any = None,
 ) -> Array:
     """The matched-filter SNR in dB at which `predict` gives the total detection rate `pd`.
 
     Parameters
     ----------
-    prior, weights, compression, noise_var, pfa
+    prior, weights, compression, noise_var, pfa, method, looks, A
         As in `predict`. Without `weights`, the best ones at that SNR are taken.
     pd : array_like
         The wanted rates, above `pfa` and below 1. They broadcast with a sweep of `pfa`.
@@ -138,7 +156,7 @@ def required_snr(
     float or ndarray
         Infinite, with a `NotSparseWarning`, where no SNR up to 120 dB is enough.
     """
-    model = _Model(prior, weights, compression, noise_var)
+    model = _Model(prior, weights, compression, noise_var, method, looks, A)
     wanted = checks.within("pd", pd, 0, 1, "()")
     rates, sweep = model.cell_rates(pfa, "pd", wanted)
     wanted, rates = (
@@ -173,7 +191,7 @@ def warn_of_breakdown(compression: float, limit: float) -> bool:
         return False
     warn(
         f"recovery breaks down at compression {compression:g}: strong targets mask each other and "
-        f"Pd levels off below 1. This prior and these weights need a compression above {limit:.3f}",
+        f"Pd levels off below 1. This prior and this detector need a compression above {limit:.3f}",
         NotSparseWarning,
     )
     return True
@@ -183,28 +201,49 @@ class _Model:
     """A checked prior, its weights and its sampling."""
 
     def __init__(
-        self, prior: ArrayLike, weights: ArrayLike | None, compression: float, noise_var: float
+        self,
+        prior: ArrayLike,
+        weights: ArrayLike | None,
+        compression: float | None,
+        noise_var: float,
+        method: str,
+        looks: int,
+        A: Any,
     ) -> None:
+        matrix, compression = check_sampling(A, compression)
         self.compression, self.noise_var = check_setting(compression, noise_var)
         self.prior = check_prior(prior)
-        self.levels = None
+        if matrix is not None:
+            self.prior = checks.broadcast("prior", self.prior, matrix.grid)
+        self.looks = checks.integer("looks", looks, high=2**20)
+        self.levels, self.posterior = None, None
+        if checks.choice("method", method, ("lasso", "bayes")) == "bayes":
+            if weights is not None:
+                raise ValueError("weights is given, but method 'bayes' has none: leave it out")
+            self.posterior = Posterior(self.prior, self.looks)
+        elif self.looks > 1:
+            raise ValueError(f"looks is {looks}, but the LASSO takes one: pass method='bayes'")
+        self.sampling = Sampling(self.compression) if matrix is None else Sampling.of(matrix)
         if weights is not None:
             penalties = checks.weights(weights)
             if not penalties.size:
                 raise ValueError("weights is empty: pass one weight a cell, or one for all")
             grid = _together("weights", penalties.shape, "prior", self.prior.shape)
             self.prior = np.broadcast_to(self.prior, grid)
-            scaled = penalties / math.sqrt(self.noise_var)
+            scaled = penalties / (math.sqrt(self.noise_var) * self.sampling.gain)
             self.levels = Levels.of(self.prior, np.broadcast_to(scaled, grid))
 
     def state(self, snr_db: float) -> tuple[float, float, float]:
+        if self.posterior:
+            return self.posterior.evolve(self.sampling, snr_db)
         levels = self.levels or Levels.of(
-            self.prior, best_weights(self.prior, self.compression, snr_db)
+            self.prior, self.sampling.best_weights(self.prior, snr_db)
         )
-        return levels.evolve(self.compression, snr_db)
+        return self.sampling.evolve(levels, snr_db)
 
     def min_compression(self) -> float:
-        return self.levels.min_compression() if self.levels else best_min_compression(self.prior)
+        known = self.posterior or self.levels
+        return known.min_compression() if known else best_min_compression(self.prior)
 
     def cell_rates(self, pfa: ArrayLike, name: str, other: Array) -> tuple[Array, tuple[int, ...]]:
         """`pfa` with a last axis of all cells or of one, and its sweep's shape with `other`."""
@@ -216,8 +255,10 @@ class _Model:
         return rates, _together("pfa", rates.shape[:-1], name, other.shape)
 
     def cell_pd(self, rates: Array, snr_db: Array, variance: Array) -> Array:
-        power = draws.target_power(snr_db, self.compression, 1.0)
-        return np.asarray(rates ** np.asarray(1 / (1 + power / variance))[..., None])
+        share = np.asarray(1 / (1 + self.sampling.power(snr_db) / variance))[..., None]
+        if self.looks == 1:
+            return np.asarray(rates**share)
+        return np.asarray(gammaincc(self.looks, gammainccinv(self.looks, rates) * share))
 
 
 def _together(

@@ -7,25 +7,19 @@ import numpy as np
 from csradar._common.results import Array
 from csradar.operators import Measurement, PartialFourier, Snapshots, draws
 from csradar.statistics.debias import debias
-from csradar.theory.evolution import Levels
+from csradar.theory.evolution import Levels, gather
+from csradar.theory.sampling import Sampling
 from csradar.weights.models import Model
 
 Objective = Callable[[Array], float]
 
-_BINS = 64
 _SNAPSHOTS_PER_MASK = 8
 
 
-def predicted(model: Model, prior: Array, compression: float, snr_db: float) -> Objective:
-    """State evolution. A prior with many values is gathered into narrow bins of log-odds."""
-    values, cells = np.unique(prior, return_counts=True)
-    if values.size > _BINS:
-        odds = np.log(values + 1e-8) - np.log(1.01 - values)
-        group = np.unique(np.rint((odds - odds[0]) * 4), return_inverse=True)[1]
-        targets, cells = np.bincount(group, values * cells), np.bincount(group, cells)
-        values = targets / cells
-    share = cells / prior.size
-    return lambda x: Levels(values, share, model.weights(x, values)).evolve(compression, snr_db)[0]
+def predicted(model: Model, prior: Array, sampling: Sampling, snr_db: float) -> Objective:
+    """State evolution."""
+    values, share = gather(prior)
+    return lambda x: sampling.evolve(Levels(values, share, model.weights(x, values)), snr_db)[0]
 
 
 def simulated(

@@ -11,16 +11,15 @@ from scipy.optimize import minimize
 from csradar._common import checks
 from csradar._common.results import Array, Result
 from csradar._common.warnings import ConvergenceWarning, warn
-from csradar.operators import Measurement, as_measurement
 from csradar.theory.evolution import (
     MAX_SNR_DB,
     Levels,
     best_min_compression,
-    best_weights,
     check_prior,
     check_setting,
 )
 from csradar.theory.prediction import warn_of_breakdown
+from csradar.theory.sampling import Sampling, check_sampling
 from csradar.weights.models import MODELS
 from csradar.weights.objectives import Objective, predicted, simulated
 
@@ -68,7 +67,8 @@ def optimize_weights(
     prior : array_like
         The probability p that each cell is occupied.
     compression : float
-        Samples over cells (gamma), in (0, 1]. It is not needed with `A`.
+        Samples over cells (gamma), in (0, 1]. Without `A`, the rows are taken to be orthonormal, as
+        those of a `PartialFourier` are. For any other matrix, pass `A` instead.
     noise_var : float
         E|noise|^2 of one sample.
     snr_db : float
@@ -81,7 +81,8 @@ def optimize_weights(
         "theory" minimises the variance of `predict`. "monte-carlo" is the paper's method: it
         minimises the mean variance that `dwld` estimates on one set of simulated scenes.
     A : PartialFourier, 2-D array, or SciPy or PyLops linear operator, optional
-        The matrix for "monte-carlo". The default is partial Fourier, with many random masks.
+        The matrix. "theory" uses its gain and its spectrum, and "monte-carlo" simulates it. The
+        default is partial Fourier, with many random masks.
     trials : int, optional
         Scenes for "monte-carlo". The default is 1024 for 512 cells, and fewer for more cells.
     seed, threads : int
@@ -99,26 +100,23 @@ def optimize_weights(
     chances = check_prior(prior)
     family = MODELS[checks.choice("model", model, MODELS)]
     simulate = checks.choice("method", method, ("theory", "monte-carlo")) == "monte-carlo"
-    matrix = None
-    if A is not None:
-        if not simulate:
-            raise ValueError("A has no part in theory: pass method='monte-carlo', or leave A out")
-        matrix = as_measurement(A)
+    matrix, compression = check_sampling(A, compression)
+    if matrix is not None:
         chances = checks.broadcast("prior", chances, matrix.grid)
-        compression = _compression_of(matrix, compression)
-    elif compression is None:
-        raise TypeError("compression is missing: pass the number of samples over that of cells")
     compression, noise_var = check_setting(compression, noise_var)
     snr_db = checks.scalar("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
     warn_of_breakdown(compression, best_min_compression(chances))
 
+    # A simulation needs only a start, and takes the matrix as it is.
+    sampling = Sampling(compression) if matrix is None or simulate else Sampling.of(matrix)
     levels, first = np.unique(chances, return_index=True)
-    best = best_weights(chances, compression, snr_db).ravel()[first]
+    best = sampling.best_weights(chances, snr_db).ravel()[first]
     curve = family(levels, best)
     x = curve.starts[0]
     # Two parameters meet the free optimum at two levels, so there is then nothing to search for.
-    if not np.allclose(curve.weights(x, levels), best, rtol=1e-9, atol=0):
-        objective = predicted(curve, chances, compression, snr_db)
+    met = np.allclose(curve.weights(x, levels), best, rtol=1e-9, atol=0)
+    if not met or sampling.law is not None:
+        objective = predicted(curve, chances, sampling, snr_db)
         found = (_search(objective, start, curve.scaling, 2e-3) for start in curve.starts)
         x = min(found, key=lambda pair: pair[1])[0]
     if simulate:
@@ -132,23 +130,13 @@ def optimize_weights(
         start = x + curve.scaling * math.log(matrix._gain if matrix else 1)
         x, variance = _search(objective, start, curve.scaling, 0.02)
     else:
-        variance = Levels.of(chances, curve.weights(x, chances)).evolve(compression, snr_db)[0]
-    unit = math.sqrt(noise_var)
+        variance = sampling.evolve(Levels.of(chances, curve.weights(x, chances)), snr_db)[0]
+    unit = math.sqrt(noise_var) * sampling.gain
     return OptimalWeights(
-        unit * curve.weights(x, chances), curve.parameters(x, unit), variance * noise_var
+        unit * curve.weights(x, chances),
+        curve.parameters(x, unit),
+        variance * noise_var / sampling.gain**2,
     )
-
-
-def _compression_of(A: Measurement, stated: float | None) -> float:
-    samples, cells = A.shape
-    if stated is not None:
-        stated = checks.scalar("compression", stated, 0, math.inf, "()")
-        if abs(stated * cells - samples) > 1:
-            raise ValueError(
-                f"compression is {stated:g}, but A has {samples} rows for {cells} cells: "
-                "leave compression out"
-            )
-    return min(samples / cells, 1)
 
 
 def _samples(cells: int, compression: float) -> int:
