@@ -7,6 +7,7 @@ The measured frames are left out unless CSRADAR_DATA is set. An entry outside it
 import argparse
 import re
 import sys
+from dataclasses import replace
 
 import numpy as np
 from tqdm import tqdm
@@ -14,6 +15,17 @@ from tqdm import tqdm
 import csradar as cr
 from calibration_cases import KNOWN_LIMITS, NOISE_VAR, RATES, cases
 from csradar.experiments import draw_scenes, paper_prior, random_fourier, run_campaign
+
+
+# The Bayes detector's ratio, before chance. It errs on the low side where samples are very few.
+BAYES_BOUNDS = 0.35, 1.3
+
+
+def bayes_bounds(empty):
+    """Those, widened by three standard deviations of the count at each rate."""
+    low, high = BAYES_BOUNDS
+    chance = 3 / np.sqrt(empty * RATES[:3])
+    return list(zip(low - np.sqrt(low) * chance, high + np.sqrt(high) * chance, strict=True))
 
 
 def marked(text, good):
@@ -43,12 +55,14 @@ def detections(hits, targets, most_lost):
 def case_rows(case, scale, seed, threads):
     trials = max(round(case.trials * scale), 1)
     totals = run_campaign(case, trials, seed=seed, batch=case.batch, threads=threads)
+    lasso = case.method == "lasso"
     for k, kind in enumerate(case.kinds):
         empty = totals["empty"][k]
-        columns = [ratios(totals["alarms"][d, k], empty, case.bounds, d < 2) for d in range(3)]
+        bounds = case.bounds if lasso else bayes_bounds(empty)
+        columns = [ratios(totals["alarms"][d, k], empty, bounds, d < 2) for d in range(3)]
         pd = "" if k else detections(totals["hits"], totals["targets"], case.pd_loss)
         yield (
-            "" if k else case.name + " (known limit)" * (case.name in KNOWN_LIMITS),
+            "" if k else case.name + " (known limit)" * (lasso and case.name in KNOWN_LIMITS),
             f"{empty / 1e6:.2g}".replace("1e+02", "100") + f" {kind}",
             *columns,
             pd,
@@ -94,6 +108,7 @@ def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=0.3, help="factor on the number of trials")
     parser.add_argument("--cases", default="", help="a regular expression on the names of cases")
+    parser.add_argument("--method", choices=("lasso", "bayes"), default="lasso")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int)
     args = parser.parse_args(argv)
@@ -109,10 +124,10 @@ def main(argv=None):
     rows = (
         row
         for seed, case in tqdm(chosen, unit="case", leave=False, disable=None)
-        for row in case_rows(case, args.scale, seed, args.threads)
+        for row in case_rows(replace(case, method=args.method), args.scale, seed, args.threads)
     )
     met = table(header, rows)
-    if wanted("allocation"):
+    if wanted("allocation") and args.method == "lasso":
         header = "SNR", "Noise given: pfa, Pd", "Noise estimated: pfa, Pd"
         targets = (5, 0.5), (15, 0.88)
         met &= table(

@@ -70,6 +70,7 @@ class Simulated:
     pd_loss: tuple = PD_LOSS
     tapered: bool = False  # by Hann's window, which detect is not told; for noise alone
     amplitudes: str | None = None  # a key of AMPLITUDES; Rayleigh's by default
+    method: str = "lasso"
 
     @property
     def batch(self):
@@ -108,8 +109,8 @@ class Simulated:
             window = hann(self.truth.size)[A.rows].astype(np.float32)
             y *= window / np.sqrt(np.mean(window**2))
         results = (
-            cr.detect(A, y, 0.01, self.prior, NOISE_VAR, threads=1),
-            cr.detect(A, y, 0.01, self.prior, threads=1),
+            cr.detect(A, y, 0.01, self.prior, NOISE_VAR, method=self.method, threads=1),
+            cr.detect(A, y, 0.01, self.prior, method=self.method, threads=1),
             cr.dwld(A, y, self.weights, 0.01, NOISE_VAR, threads=1),
         )
         empty = [kind & ~scenes.occupied for kind in self.kinds.values()]
@@ -132,6 +133,7 @@ class Measured:
     name: str
     trials: int
     file: str
+    method: str = "lasso"
     bounds = MEASURED
     pd_loss = PD_LOSS
     batch = 1
@@ -152,7 +154,7 @@ class Measured:
         chirps = y.shape[-1]
         rows = np.sort(rng.choice(chirps, chirps // 2, replace=False))
         A = cr.PartialFourier(chirps, rows, inverse=True)
-        found = cr.detect(A, y[..., rows], taper=hann(chirps)[rows], threads=1)
+        found = cr.detect(A, y[..., rows], taper=hann(chirps)[rows], method=self.method, threads=1)
         absent = -np.ones((1, RATES.size), int)  # nobody knows the noise
         return {
             "alarms": [absent, alarms(found.p_values, [clear]), absent],

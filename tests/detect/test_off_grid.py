@@ -63,3 +63,16 @@ def test_tapered_targets_pass(window, declared):
     y = tones(A, 256 * rng.random((60, 1)), rng.uniform(20, 50, (60, 1)), rng)
     y = (y + gaussian(rng, 60, 128)) * taper
     assert cr.detect(A, y, taper=taper if declared else None).reliable.all()
+
+
+@pytest.mark.filterwarnings("ignore::csradar.CalibrationWarning")
+@pytest.mark.parametrize(("method", "looks"), [("lasso", 1), ("bayes", 1), ("bayes", 3)])
+def test_moderate_targets_off_the_grid_are_flagged_together(method, looks):
+    A, rng = random_fourier(512, 256), np.random.default_rng(4)
+    cells = np.array([rng.permutation(512)[:15] for _ in range(20)])
+    for offset, flagged in ((0.2, True), (0, False)):
+        positions = cells + offset * rng.choice([-1, 1], cells.shape)
+        echoes = tones(A, positions.reshape(-1, 1), 20, rng).reshape(20, 15, -1)
+        y = gaussian(rng, 20, looks, 15) @ echoes + gaussian(rng, 20, looks, 256)
+        found = cr.detect(A, y, method=method, joint=looks > 1)
+        assert (found.reliable != flagged).all()

@@ -32,14 +32,29 @@ def wait_for(condition):
     return value
 
 
-def test_the_table_and_the_four_figures_are_written(tmp_path, capsys):
+def test_the_tables_and_the_five_figures_are_written(tmp_path, capsys):
     pytest.importorskip("matplotlib")
     assert main(command(tmp_path, 12, "20")) == 0
     assert "12/12" in capsys.readouterr().err
     rows = list(csv.DictReader(table(tmp_path).splitlines()))
     assert len(rows) == 2 * 8 * 2
     assert [float(row["pd"]) for row in rows] == [r["pd"] for r in reproduce(12, snr_db=[10, 20])]
-    assert [path.read_bytes()[1:4] for path in tmp_path.glob("*.png")] == [b"PNG"] * 4
+    assert [path.read_bytes()[1:4] for path in tmp_path.glob("*.png")] == [b"PNG"] * 5
+    assert len((tmp_path / "bayes.csv").read_text().splitlines()) == 1 + 3 * 3 * 2
+
+
+def test_the_bayes_figure_shows_the_detectors_beside_the_bound():
+    pytest.importorskip("matplotlib")
+    from csradar.experiments.bound import compare
+    from csradar.experiments.figures import bound_figure
+
+    rows = compare(20, snr_db=[25])
+    dld, dwld, bayes = rows[-3:]
+    assert dld["pd"] < dwld["pd"] < bayes["pd"] == pytest.approx(bayes["pd_theory"], abs=0.02)
+    assert all(row["pd_theory"] < row["pd_bound"] for row in rows)
+    axes = bound_figure(rows).axes[2]
+    assert list(axes.containers[-1][0].get_ydata()) == [1 - bayes["pd"]]
+    assert np.interp(25, *axes.lines[-1].get_data()) == pytest.approx(1 - bayes["pd_bound"], 0.01)
 
 
 def test_the_figures_show_the_numbers_and_theory():

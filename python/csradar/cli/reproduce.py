@@ -1,4 +1,4 @@
-"""`csradar reproduce`: the paper's four figures."""
+"""`csradar reproduce`: the paper's four figures, and one beside the Bayes detector."""
 
 import argparse
 import logging
@@ -13,13 +13,17 @@ from csradar._common.extras import require
 
 _WAIT_SECONDS = 20
 
+# The Bayes figure takes one trial for this many of the paper's, which keeps its cost to a third.
+_FEWER = 10
+
 
 def add_parser(subparsers: Any) -> None:
     """Register the command."""
     parser = subparsers.add_parser(
         "reproduce",
-        help="run the paper's experiments and draw its four figures",
+        help="run the paper's experiments and draw its figures",
         description="Run the paper's experiments, and write its four figures and results.csv. "
+        "A fifth figure and bayes.csv set them beside the Bayes detector, from a tenth of the trials. "
         "The same command resumes an interrupted run, or takes it on to more trials.",
     )
     add = parser.add_argument
@@ -29,7 +33,7 @@ def add_parser(subparsers: Any) -> None:
         type=Path,
         default=Path("paper-figures"),
         metavar="FOLDER",
-        help="where the results and the checkpoint go (default: %(default)s)",
+        help="where the results and the checkpoints go (default: %(default)s)",
     )
     add("--trials", type=int, default=10_000, help="trials a point (default: %(default)s)")
     add("--snr", type=float, nargs="+", metavar="DB", help="SNRs (default: 0 to 30 in steps of 5)")
@@ -37,14 +41,16 @@ def add_parser(subparsers: Any) -> None:
     where = parser.add_mutually_exclusive_group().add_argument
     where("--threads", type=int, help="threads to use (default: one a core)")
     where("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
-    add("--no-plots", action="store_true", help="write only the CSV, which needs no Matplotlib")
+    add(
+        "--no-plots", action="store_true", help="write only the CSV files, which need no Matplotlib"
+    )
     add("-q", "--quiet", action="store_true", help="show no progress bar")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    """Run the campaign, then write the table and the figures."""
-    from csradar.experiments import reproduction
+    """Run the campaign, then write the tables and the figures."""
+    from csradar.experiments import bound, reproduction
     from csradar.io.output import write_csv, write_figure
 
     checks.integer("--trials", args.trials, high=2**53)
@@ -52,21 +58,26 @@ def run(args: argparse.Namespace) -> None:
         require("matplotlib", "plot")  # before the long run, not after it
     with _workers(args.scheduler, args.threads) as (executor, threads):
         args.out.mkdir(parents=True, exist_ok=True)
+        options: dict[str, Any] = {
+            "snr_db": args.snr or reproduction.SNR_DB,
+            "seed": args.seed,
+            "executor": executor,
+            "threads": threads,
+            "progress": not args.quiet,
+        }
         rows = reproduction.reproduce(
-            args.trials,
-            snr_db=args.snr or reproduction.SNR_DB,
-            seed=args.seed,
-            executor=executor,
-            threads=threads,
-            checkpoint=args.out / "checkpoint.json",
-            progress=not args.quiet,
+            args.trials, checkpoint=args.out / "checkpoint.json", **options
         )
-    write_csv(args.out / "results.csv", rows)
-    print(args.out / "results.csv")
+        more = bound.compare(
+            -(-args.trials // _FEWER), checkpoint=args.out / "checkpoint-bayes.json", **options
+        )
+    for name, table in (("results", rows), ("bayes", more)):
+        write_csv(args.out / f"{name}.csv", table)
+        print(args.out / f"{name}.csv")
     if not args.no_plots:
-        from csradar.experiments.figures import figures
+        from csradar.experiments.figures import bound_figure, figures
 
-        for name, figure in figures(rows).items():
+        for name, figure in (figures(rows) | {"bayes": bound_figure(more)}).items():
             write_figure(args.out / f"{name}.png", figure, dpi=100)
             print(args.out / f"{name}.png")
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from csradar._common import checks
 from csradar._common.results import Array, Result
 from csradar._common.warnings import AliasWarning, CalibrationWarning, warn
-from csradar.detectors.calibrated import detect_quietly
+from csradar.detectors.calibrated import METHODS, detect_quietly
 from csradar.experiments.metrics import Rate, count_detections, detection_rates
 from csradar.experiments.runner import run_campaign
 from csradar.experiments.scenes import draw_scenes
@@ -81,6 +81,7 @@ def check_calibration(
     snr_db: float = 20.0,
     truth: ArrayLike | None = None,
     known_noise: bool = False,
+    method: str = "lasso",
     trials: int = 2000,
     seed: int = 0,
     threads: int | None = None,
@@ -106,6 +107,8 @@ def check_calibration(
         Pass 0 for noise alone, or anything else to see what a wrong prior does.
     known_noise : bool
         Give `detect` the noise power, instead of having it estimated.
+    method : {"lasso", "bayes"}
+        The method of `detect`.
     trials, seed : int
         The number of snapshots, and the seed. The result does not depend on `threads`.
     threads : int, optional
@@ -123,6 +126,7 @@ def check_calibration(
         If `A` has aliases, or `detect` flags over 1% of the snapshots.
     """
     A = as_measurement(A)
+    checks.choice("method", method, METHODS)
     rates = np.array(checks.pfa(pfa), ndmin=1)
     if rates.ndim > 1 or rates.size == 0:
         raise ValueError(f"pfa has shape {rates.shape}: pass one rate, or a list of them")
@@ -135,7 +139,9 @@ def check_calibration(
         likely = told > (told.min() + told.max()) / 2
         kinds = {"likely": likely, "other": ~likely}
 
-    experiment = _Experiment(A, told, occupancy, snr_db, known_noise, rates, tuple(kinds.values()))
+    experiment = _Experiment(
+        A, told, occupancy, snr_db, known_noise, method, rates, tuple(kinds.values())
+    )
     totals = run_campaign(
         experiment,
         trials,
@@ -174,6 +180,7 @@ class _Experiment:
     truth: Array
     snr_db: float
     known_noise: bool
+    method: str
     rates: Array
     kinds: tuple[Array, ...]
 
@@ -184,7 +191,7 @@ class _Experiment:
         )
         noise_var = 1.0 if self.known_noise else None
         found, _ = detect_quietly(
-            self.A, scenes.y, prior=self.prior, noise_var=noise_var, threads=1
+            self.A, scenes.y, prior=self.prior, noise_var=noise_var, method=self.method, threads=1
         )
         axes = len(self.A.grid)
         detected = found.p_values[:, None] < self.rates.reshape(-1, *(1,) * axes)

@@ -112,9 +112,7 @@ def reproduce(
 
     The arguments are those of `run_campaign`. Intervals are at 95%.
     """
-    snr = np.unique(checks.within("snr_db", snr_db, -30, 60))
-    if not 1 <= snr.size <= 100:
-        raise ValueError(f"snr_db holds {snr.size} values: pass from 1 to 100")
+    snr = check_snr(snr_db)
     totals = run_campaign(
         _Trials(tuple(snr.tolist())),
         trials,
@@ -139,9 +137,9 @@ def reproduce(
                     "weights": weights,
                     "snr_db": float(snr[k]),
                     "trials": trials,
-                    **_columns("pfa", rates.pfa, (i, j, k)),
+                    **rate_columns("pfa", rates.pfa, (i, j, k)),
                     "pfa_theory": expected["pfa"][k],
-                    **_columns("pd", rates.pd, (i, j, k)),
+                    **rate_columns("pd", rates.pd, (i, j, k)),
                     "pd_theory": expected["pd"][k],
                     "variance": variance[i, j, k] if debiased else np.nan,
                     "variance_theory": expected["variance"][k] if debiased else np.nan,
@@ -153,5 +151,14 @@ def reproduce(
     return rows
 
 
-def _columns(name: str, rate: Rate, at: tuple[int, ...]) -> dict[str, float]:
+def check_snr(snr_db: Sequence[float]) -> Array:
+    """The distinct SNRs, in order."""
+    snr = np.unique(checks.within("snr_db", snr_db, -30, 60))
+    if not 1 <= snr.size <= 100:
+        raise ValueError(f"snr_db holds {snr.size} values: pass from 1 to 100")
+    return snr
+
+
+def rate_columns(name: str, rate: Rate, at: tuple[int, ...]) -> dict[str, float]:
+    """One entry of `rate` and the ends of its interval, as columns of a record."""
     return {name: rate.value[at], f"{name}_low": rate.low[at], f"{name}_high": rate.high[at]}

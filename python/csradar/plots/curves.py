@@ -1,6 +1,6 @@
 """Rates against SNR: simulated points with their intervals, and theory as lines."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from csradar._common.extras import require
@@ -41,14 +41,40 @@ def both_rates(pfa: Sequence[Curve], pd: Sequence[Curve], requested: float, capt
     return figure
 
 
-def _figure(width: float, caption: str) -> Any:
-    figure = require("matplotlib.figure", "plot").Figure((width, 3.8), layout="constrained")
+def against_bound(
+    panels: Mapping[str, tuple[Sequence[Curve], Sequence[Curve], Array]],
+    requested: float,
+    caption: str,
+) -> Any:
+    """A column for each title: its detection rates as misses, with a bound, over its false alarms."""
+    figure = _figure(11, caption, height=5.6)
+    grid = figure.subplots(2, len(panels), sharex=True, sharey="row", height_ratios=[3, 1])
+    for (top, bottom), (title, (pd, pfa, best)) in zip(grid.T, panels.items(), strict=True):
+        _draw(top, [_misses(curve) for curve in pd], "Missed targets, 1 - Pd")
+        top.plot(best[0], 1 - best[1], "k--", linewidth=1, label="Bound")
+        top.set(title=title, yscale="log")
+        _draw(bottom, pfa, "False-alarm rate")
+        bottom.set_ylim(0, 2 * requested)
+        top.label_outer()
+        bottom.label_outer()
+    grid[0, 0].legend(loc="lower left", frameon=False)
+    return figure
+
+
+def _misses(curve: Curve) -> Curve:
+    points, line = curve.points[[0, 1, 3, 2]], curve.line.copy()
+    points[1:], line[1] = 1 - points[1:], 1 - line[1]
+    return curve._replace(points=points, line=line)
+
+
+def _figure(width: float, caption: str, height: float = 3.8) -> Any:
+    figure = require("matplotlib.figure", "plot").Figure((width, height), layout="constrained")
     figure.suptitle(caption, fontsize="medium")
     return figure
 
 
 def _draw(axes: Any, curves: Sequence[Curve], label: str) -> None:
-    for curve, (colour, marker) in zip(curves, _STYLES, strict=True):
+    for curve, (colour, marker) in zip(curves, _STYLES[: len(curves)], strict=True):
         snr, value, low, high = curve.points
         bars = [value - low, high - value]
         axes.errorbar(
