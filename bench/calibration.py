@@ -16,7 +16,6 @@ import csradar as cr
 from calibration_cases import KNOWN_LIMITS, NOISE_VAR, RATES, cases
 from csradar.experiments import draw_scenes, paper_prior, random_fourier, run_campaign
 
-
 # The Bayes detector's ratio, before chance. It errs on the low side where samples are very few.
 BAYES_BOUNDS = 0.35, 1.3
 

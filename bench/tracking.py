@@ -1,10 +1,10 @@
 """What a prior from earlier frames gains on a measured mover, in noise that is added to it.
 
 Pass the folder of the Infineon recording of docs/recordings.md. The mover's cells are those of the
-recording as it is, with all chirps. Each detector then gets the same noisy frames, with a random half
-of the chirps. It is compared with the detector without a prior, whose threshold is set afterwards
-to the same number of false alarms. Those are counted on frames of noise under the same priors, so
-that the cells around the mover count too.
+recording as it is, with all chirps. Each detector then gets the same noisy frames, with a random
+half of the chirps. It is compared with the detector without a prior, whose threshold is set
+afterwards to the same number of false alarms. Those are counted on frames of noise under the same
+priors, so that the cells around the mover count too.
 """
 
 import argparse

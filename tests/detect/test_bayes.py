@@ -48,7 +48,8 @@ def test_the_core_agrees_with_the_reference(case):
     agreed = 0
     for y in scenes_of(A, 0.05 if prior is None else prior, trials=8).y:
         y = {"real": y.real, "joint": y + gaussian(rng, 3, len(y))}.get(case, y)
-        slow, fast = reference.detect_bayes(A, y, 0.01, prior), bayes(A, y, 0.01, prior, joint=True)
+        slow = reference.detect_bayes(A, y, 0.01, prior)
+        fast = bayes(A, y, 0.01, prior, joint=True, taper=np.ones(A.shape[0]))
         agreed += (
             (np.abs(slow.estimate - fast.estimate) < 3e-3 * np.sqrt(slow.variance)).all()
             and np.allclose(fast.variance, slow.variance, rtol=0.02)
@@ -233,7 +234,7 @@ def test_it_is_near_the_bound_where_the_lasso_is_not(row, most_lost, least_gaine
 def test_the_rate_holds_in_a_gate_under_bursts_and_among_steady_targets():
     cases = "Gates, N = 128|14 dB, 4 bursts|10% at 12 dB, 128"
     arguments = ["--method", "bayes", "--cases", f"^(Constant.*)?({cases})", "--threads", "1"]
-    assert calibration.main([*arguments, "--scale", "0.07"]) == 0
+    assert calibration.main([*arguments, "--scale", "0.05"]) == 0
 
 
 @pytest.mark.statistical

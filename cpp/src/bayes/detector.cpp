@@ -103,7 +103,8 @@ class Detector::Stages {
     const Lanes sidelobes = lanes(taper_loss * cells_ / design_.rank() - 1), one = lanes(1);
     Floats factors(state_.ratio.size());
     for (size_t p = 0; p < factors.size(); ++p) {
-      // Squared, because a doubtful cell also lowers the level, by raising the odds of weak targets.
+      // Squared, because a doubtful cell also lowers the level, by raising the odds of weak
+      // targets.
       const Lanes shrink = state_.strengths.shrink[p];
       const Lanes votes = level.empty[p] * level.empty[p] + sidelobes * shrink;
       const Lanes own = votes * (one - state_.ratio[p] * lanes(1 / level.scale));
@@ -146,8 +147,7 @@ class Detector::Stages {
   // of the targets' cells over that of the others. It is 1 for scattered targets, and rises when a
   // block of them outnumbers the samples that can tell its cells apart.
   bool crowded(double density) const {
-    // Below this, a gate had 1.5 to 40 times its false alarms in simulations, and above it
-    // under 1.3.
+    // Below this, a gate has up to 40 times its false alarms. The paper's scenes are near 0.5.
     constexpr double kLeastSpare = 0.2;
     const Lanes one = lanes(1);
     Floats logs(state_.ratio.size(), one);

@@ -23,7 +23,7 @@ def add_parser(subparsers: Any) -> None:
         "reproduce",
         help="run the paper's experiments and draw its figures",
         description="Run the paper's experiments, and write its four figures and results.csv. "
-        "A fifth figure and bayes.csv set them beside the Bayes detector, from a tenth of the trials. "
+        "A fifth figure and bayes.csv add the Bayes detector, from a tenth of the trials. "
         "The same command resumes an interrupted run, or takes it on to more trials.",
     )
     add = parser.add_argument

@@ -111,7 +111,7 @@ def _evidence(values: Array, variances: Array, size: int) -> Array:
     # Now the tail is sin(a) / sin(a - pi m / size) times the peak, with a = pi delta / size.
     ratios = (values * np.exp(-1j * angles) * peak.conj()).real.sum(axis=0) / height
     ratios = _SIGNS[:, None, None] ** np.abs(steps) * ratios
-    # Either neighbour gives a, which helps if the other holds a target of its own. So does their mean.
+    # Either neighbour gives a, which helps if the other holds a target. Their mean is tried too.
     near, seen = angles[reach - 1 : reach + 1], ratios[..., reach - 1 : reach + 1]
     offsets = np.arctan2(-seen * np.sin(near), 1 - seen * np.cos(near))
     offsets = np.concatenate([offsets, offsets.mean(axis=-1, keepdims=True)], axis=-1)[..., None]

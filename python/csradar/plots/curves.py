@@ -46,7 +46,7 @@ def against_bound(
     requested: float,
     caption: str,
 ) -> Any:
-    """A column for each title: its detection rates as misses, with a bound, over its false alarms."""
+    """A column for each title: its missed targets beside a bound, over its false alarms."""
     figure = _figure(11, caption, height=5.6)
     grid = figure.subplots(2, len(panels), sharex=True, sharey="row", height_ratios=[3, 1])
     for (top, bottom), (title, (pd, pfa, best)) in zip(grid.T, panels.items(), strict=True):

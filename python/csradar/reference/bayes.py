@@ -22,8 +22,8 @@ STEADY = np.array([0, 4, 8, 16, 32, 64])  # the SNRs of the steady targets in th
 MAX_STEPS, STILL, SETTLED, DIVERGING = (100, 60), 3e-3, 0.02, 1.1
 PACE, LEAST_PACE, BRAKE, STEADY_NOISE = 0.6, 0.15, 0.7, 0.1
 OWN_SLOPE, MOST_SHARED, MOST_DOUBTFUL, MOST_SURE = 0.3, 0.9, 0.98, 0.999
-EXAMINED, LEAST_SHIFT, MOST_EACH, BENEFIT, LIKELY = (1.5, 60), 0.7, 4, 0.8, 0.5
-LEVEL_STEPS, DOUBT_GAIN = 20, 25
+EXAMINED, LEAST_SHIFT, MOST_EACH, BENEFIT, LIKELY = (1.5, 60), 0.3, 4, 0.8, 0.5
+LEAST_NOISE, LEVEL_STEPS, DOUBT_GAIN = 0.03, 20, 25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,10 +99,11 @@ class Propagation:
                 self.match(each, pace if step > (not each) else 1)
             misfit = self.estimate(each)
             self.scale = self.strengths.learn(self.power / self.t)
-            self.t, self.noise = self.t * self.scale, self.noise * misfit * self.scale
+            noise, least = self.noise, LEAST_NOISE * self.shared * (self.gain - self.diagonal)
+            self.t, self.noise = self.t * self.scale, max(noise, least) * misfit * self.scale
             before, self.mean = self.mean, (1 - self.strengths.shrink) * self.r
             change = np.mean(np.abs(self.mean - before) ** 2 / self.t)
-            drift, level = abs(misfit * self.scale - 1), self.t.mean()
+            drift, level = abs(self.noise / noise - 1), self.t.mean()
             if step and change < STILL and drift < SETTLED:
                 return
             if not each and level > DIVERGING * lowest:
@@ -142,7 +143,7 @@ class Propagation:
 
 
 def discount_rivals(fit: Propagation) -> Array:
-    """The factor on each cell's variance for the targets that might lie elsewhere, if it is empty."""
+    """The factor on each cell's variance, for targets that might lie elsewhere if it is empty."""
     law, g, ratio = fit.strengths, fit.g, fit.power / fit.t
     m, q = (values / math.sqrt(fit.white * fit.scale) for values in (fit.m, fit.q))
     spread = (fit.shared + fit.own) / fit.white
@@ -166,7 +167,7 @@ def discount_rivals(fit: Propagation) -> Array:
 
 
 def fit_level(ratio: Array, classes: Array, shape: float) -> tuple[float, Array, float]:
-    """The empty cells' mean of `ratio`, each cell's chance to be empty, and the error from doubt."""
+    """The empty cells' mean of `ratio`, each cell's chance to be empty, and the doubt."""
     snr = STEADY[:, None] / min(shape, math.sqrt(shape))
     order = shape * (1 + snr) ** 2 / (1 + 2 * snr)  # of the gamma law that stands in for Rice's
     power, level = ratio.clip(1e-12, 1 + snr.max()), 1.0

@@ -93,8 +93,8 @@ def predict(
         "lasso" is for `dwld`. "bayes" is for ``detect(method="bayes")``, which has to learn the
         noise and the targets' power that are given here.
     looks : int
-        For "bayes" with ``joint=True``: the snapshots, whose amplitudes are independent. `snr_db` is
-        that of one.
+        For "bayes" with ``joint=True``: the snapshots, whose amplitudes are independent. `snr_db`
+        is that of one.
     A : PartialFourier, 2-D array, or SciPy or PyLops linear operator, optional
         The matrix, of which the gain and the spectrum are used.
 

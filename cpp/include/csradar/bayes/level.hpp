@@ -28,7 +28,7 @@ inline Level fit_level(const Floats& ratio, const Classes& classes, double shape
   constexpr int kKinds = 6;
   constexpr double kSnr[kKinds] = {0, 4, 8, 16, 32, 64};
   // EM is slow to tell the weakest kinds from the noise's tail, so they start small and it stops
-  // early. Starting them at 1 lowers the level of noise alone, by up to half a decibel in 32 cells.
+  // early. Starting them at 1 gives 1.4 times the false alarms in 32 or 64 cells.
   constexpr Mixture<kKinds>::Row kStart = {1, 0.1, 0.3, 1, 1, 1};
   constexpr double kStartEmpty = 51, kSeen = 0.01;
   constexpr int kSteps = 20;

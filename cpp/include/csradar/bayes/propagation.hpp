@@ -53,6 +53,11 @@ class Propagation {
       converged = true;
     else if (!design_.aliased)
       converged = iterate(true, max_iter, pulse);
+    if (lost_) {  // the matched filter, which is the first step, is all that can be offered
+      start(shape, floor);
+      iterate(false, max_iter = 1, pulse);
+      converged = false;
+    }
     find_ratio();
     return converged;
   }
@@ -66,6 +71,11 @@ class Propagation {
   static constexpr double kStill = 3e-3, kSettled = 0.02;
   // Message passing diverges under high sidelobes, so it is left when t has risen this much.
   static constexpr double kDiverging = 1.1;
+  // No sound value comes near this, since the samples are scaled to about 1.
+  static constexpr double kLost = 1e40;
+  // Of the shared variance's sidelobes. Less noise than this cannot be seen beside them, and its
+  // estimate would drift to zero.
+  static constexpr double kLeastNoise = 0.03;
   // The share of a step that is taken. It is cut while the means swing under a steady noise.
   static constexpr double kPace = 0.6, kLeastPace = 0.15, kBrake = 0.7, kSteady = 0.1;
   // A cell gets its own variance at about even odds of a target, where its slope passes this.
@@ -102,10 +112,12 @@ class Propagation {
       if (each || step) match(each, damped ? pace : 1);
       const double misfit = estimate(each, pulse);
       scale = strengths.learn(ratio, classes, std::min(floor_ / (misfit * white), 1.0));
-      const double before = std::exchange(noise, std::max(noise * misfit * scale, floor_));
+      const double least = kLeastNoise * shared * design_.spill, before = noise;
+      noise = std::max(std::max(noise, least) * misfit * scale, floor_);
       const double change = denoise(), drift = std::abs(noise / before - 1);
       if (step && change < kStill && drift < kSettled) return true;
       const double level = view(variance, cells_).mean();
+      if ((lost_ = !(change + level + noise < kLost))) break;
       if (!each && level > kDiverging * lowest) break;
       if (each && change > last_change && drift < kSteady)
         pace = std::max(pace * kBrake, kLeastPace);
@@ -217,6 +229,7 @@ class Propagation {
   const detect::Design& design_;
   const Index cells_;
   double floor_ = 0;
+  bool lost_ = false;                       // the last stage has diverged
   Doubles slope_, next_, shrink_, spread_;  // a as damped and before that, E[h], and D
   std::vector<double> held_;
   Signal<double> scratch_;

@@ -18,7 +18,7 @@ class Rivals {
   // Cells are examined from a p-value near 0.02, up to one that no rival would bring near a pfa.
   static constexpr double kLeastEvidence = 1.5, kMostEvidence = 60;
   // A rival counts if x_i moves its log likelihood by this much. The rest average out.
-  static constexpr double kLeastShift = 0.7;
+  static constexpr double kLeastShift = 0.3;
   // Rivals that explain the same power do not add up, so only the best counts for more than this.
   static constexpr double kMostEach = 4;
   // At its true odds, a rival still doubles the false alarms beside weak targets, because it is
