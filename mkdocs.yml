@@ -14,6 +14,7 @@ nav:
       - Between cells: locate.md
       - Other waveforms: waveforms.md
       - On the grid: false-alarms.md
+      - The Bayes detector: bayes.md
       - The paper's method: method.md
       - Weights: weights.md
       - The paper's figures: paper-figures.md

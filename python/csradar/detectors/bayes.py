@@ -26,7 +26,7 @@ def as_scenes(snapshots: Snapshots) -> tuple[Snapshots, int]:
     scenes.batch = snapshots.batch[:-1]
     scenes.shape = scenes.batch + snapshots.A.grid
     if len(snapshots.real) == len(snapshots.y):
-        scenes.real = snapshots.real.reshape(-1, looks).all(axis=1, keepdims=True)
+        scenes.real = np.asarray(snapshots.real.reshape(-1, looks).all(axis=1, keepdims=True))
     return scenes, looks
 
 

@@ -82,6 +82,9 @@ class Strengths:
 class Propagation:
     """Expectation propagation. CN(m, shared + own) stands in for each cell's prior."""
 
+    r: Array
+    t: Array
+
     def __init__(self, gram: Array, matched: Array, strengths: Strengths) -> None:
         self.gram, self.matched, self.strengths = gram, matched, strengths
         self.diagonal = float(gram.diagonal().real.mean())
