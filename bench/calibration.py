@@ -1,4 +1,4 @@
-"""The calibration campaign: prints the tables of docs/false-alarms.md.
+"""The calibration campaign: prints the tables of docs/false-alarms.md, or those for `--method`.
 
 The measured frames are left out unless CSRADAR_DATA is set. An entry outside its bounds is marked
 (!), and makes the exit status 1. The bounds allow for chance at the default scale, not below it.
@@ -18,6 +18,8 @@ from csradar.experiments import draw_scenes, paper_prior, random_fourier, run_ca
 
 # The Bayes detector's ratio, before chance. It errs on the low side where samples are very few.
 BAYES_BOUNDS = 0.35, 1.3
+# That costs it this much Pd in one case, which docs/bayes.md lists as a limit.
+BAYES_PD_LOSS = {"19 of 64, 10 dB": (0.03, 0.06)}
 
 
 def bayes_bounds(empty):
@@ -55,11 +57,12 @@ def case_rows(case, scale, seed, threads):
     trials = max(round(case.trials * scale), 1)
     totals = run_campaign(case, trials, seed=seed, batch=case.batch, threads=threads)
     lasso = case.method == "lasso"
+    pd_loss = case.pd_loss if lasso else BAYES_PD_LOSS.get(case.name, case.pd_loss)
     for k, kind in enumerate(case.kinds):
         empty = totals["empty"][k]
         bounds = case.bounds if lasso else bayes_bounds(empty)
         columns = [ratios(totals["alarms"][d, k], empty, bounds, d < 2) for d in range(3)]
-        pd = "" if k else detections(totals["hits"], totals["targets"], case.pd_loss)
+        pd = "" if k else detections(totals["hits"], totals["targets"], pd_loss)
         yield (
             "" if k else case.name + " (known limit)" * (lasso and case.name in KNOWN_LIMITS),
             f"{empty / 1e6:.2g}".replace("1e+02", "100") + f" {kind}",

@@ -1,6 +1,7 @@
 #include "common.hpp"
 #include "csradar/bayes/detector.hpp"
 #include "csradar/detect/detector.hpp"
+#include "csradar/detect/offgrid.hpp"
 
 namespace csradar::bindings {
 namespace {
@@ -105,6 +106,29 @@ py::tuple bayes_batch(const Operator<double>& op, const Operator<float>& single,
   return py::make_tuple(estimate, mean, variance, numbers, flags);
 }
 
+// `estimate` is scenes x looks x cells.
+Array<bool> off_grid_batch(const std::vector<Index>& grid,
+                           const Array<std::complex<double>>& estimate,
+                           const Array<double>& variance) {
+  Index cells = 1;
+  for (const Index size : grid) {
+    require(size > 0 && size <= std::numeric_limits<int32_t>::max() / cells, "grid");
+    cells *= size;
+  }
+  require(estimate.ndim() == 3 && estimate.shape(2) == cells, "estimate");
+  const Index scenes = estimate.shape(0), looks = estimate.shape(1);
+  const Rows variances(variance, scenes, cells, "variance");
+  const std::complex<double>* values = estimate.data();
+  Array<bool> found(scenes);
+  bool* flag = found.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    for (Index f = 0; f < scenes; ++f)
+      flag[f] = detect::off_grid(grid, values + f * looks * cells, looks, variances[f]);
+  }
+  return found;
+}
+
 template <class T>
 void define(py::module_& m) {
   using namespace py::literals;
@@ -119,6 +143,7 @@ void bind_detect(py::module_& m) {
   define<double>(m);
   define<float>(m);
   using namespace py::literals;
+  m.def("off_grid", off_grid_batch, "grid"_a, "estimate"_a, "variance"_a);
   m.def("detect_bayes", bayes_batch, "op"_a, "single"_a, "diagonal"_a, "spill"_a, "sidelobe"_a,
         "aliased"_a, "y"_a, "real"_a, "prior"_a, "noise_var"_a, "taper_loss"_a, "rounding"_a,
         "max_iter"_a, "threads"_a);

@@ -6,6 +6,7 @@ from scipy.signal import get_window
 
 import csradar as cr
 from csradar.experiments import draw_scenes, paper_prior, random_fourier
+from csradar.reference.offgrid import off_grid
 from support import gaussian
 
 
@@ -76,3 +77,17 @@ def test_moderate_targets_off_the_grid_are_flagged_together(method, looks):
         y = gaussian(rng, 20, looks, 15) @ echoes + gaussian(rng, 20, looks, 256)
         found = cr.detect(A, y, method=method, joint=looks > 1)
         assert (found.reliable != flagged).all()
+
+
+@pytest.mark.filterwarnings("ignore::csradar.CalibrationWarning")
+@pytest.mark.parametrize(("grid", "signed", "looks"), [(255, True, 1), ((7, 36), False, 2)])
+def test_the_core_agrees_with_the_reference_where_the_evidence_is_marginal(grid, signed, looks):
+    rng = np.random.default_rng(5)
+    A = cr.PartialFourier(grid, rng.random(grid) < 0.6)
+    positions = rng.integers(A.grid, size=(800, len(A.grid))) + rng.normal(0, 0.15, (800, 1))
+    echoes = tones(A, positions, 16, rng, signed).reshape(100, 8, -1)
+    y = gaussian(rng, 100, looks, 8) @ echoes + gaussian(rng, 100, looks, A.shape[0])
+    found = cr.detect(A, y, method="bayes", joint=True)
+    flags = off_grid(A, found.estimate.reshape(100, looks, -1), found.variance.reshape(100, -1))
+    assert 0.1 < flags.mean() < 0.9
+    np.testing.assert_array_equal(found.reliable, ~flags & found.sparse & found.converged)

@@ -116,6 +116,7 @@ def detect_bayes(
     max_iter: int,
     threads: int,
 ) -> tuple[_Array, ...]: ...
+def off_grid(grid: tuple[int, ...], estimate: _Array, variance: _Array) -> _Array: ...
 
 class Waveform:
     @staticmethod

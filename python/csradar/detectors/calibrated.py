@@ -15,7 +15,6 @@ from csradar._common.results import Array
 from csradar._common.warnings import AliasWarning, ConvergenceWarning, NotSparseWarning
 from csradar.detectors import bayes
 from csradar.detectors.caveats import Caveat, voice
-from csradar.detectors.offgrid import off_grid
 from csradar.detectors.paper import Detection
 from csradar.lasso import MAX_ITER
 from csradar.operators import Snapshots, as_measurement
@@ -147,8 +146,8 @@ def detect(
     )
     if isinstance(batch.A, FastOperator):
         cells = batch.A.shape[1]
-        estimate = result.estimate.reshape(-1, looks, cells)
-        between = off_grid(batch.A, estimate, result.variance.reshape(-1, cells))
+        spectra = batch.A._as_spectra(result.estimate).reshape(-1, looks, cells)
+        between = _core.off_grid(batch.A.grid, spectra, result.variance.reshape(-1, cells))
         cause = "targets lie between cells, and their sidelobes hide or mimic others"
         caveats.insert(0, Caveat(between, cause, "Use csradar.locate, or taper the samples"))
         result = replace(result, reliable=result.reliable & ~batch.summary(between))

@@ -43,11 +43,6 @@ _PEAK = 12
 # Noise does so for one peak in 12.
 _FLANKS = 1.5
 
-_HIGHEST = 1e30  # a power over the variance that fits single precision
-
-# Values that are examined at once, to bound the memory.
-_BLOCK = 2**13
-
 # Rows may count from 0, as times do, or be signed, as frequencies are. That flips odd steps.
 _SIGNS = np.array([1, -1])
 
@@ -71,11 +66,8 @@ def off_grid(A: FastOperator, estimate: Array, variance: Array) -> Array:
         if not chosen.size:
             continue
         evidence = np.zeros((2, peaks.size))
-        for block in np.array_split(chosen, -(-chosen.size // max(_BLOCK // looks, 1))):
-            lines = _lines(peaks[block], reach, size, stride)
-            evidence[:, block] = _evidence(
-                estimate[:, lines].astype(complex), variance[lines], size
-            )
+        lines = _lines(peaks[chosen], reach, size, stride)
+        evidence[:, chosen] = _evidence(estimate[:, lines].astype(complex), variance[lines], size)
         found[peaks[evidence.max(axis=0) > _EVIDENCE] // cells] = True
         # Averaging over the offset costs the log of its range over its accuracy.
         odds = evidence - np.log1p(2 * _USUAL_TAIL * power[peaks] / variance[peaks]) / 2
@@ -117,10 +109,6 @@ def _evidence(values: Array, variances: Array, size: int) -> Array:
     offsets = np.concatenate([offsets, offsets.mean(axis=-1, keepdims=True)], axis=-1)[..., None]
     offsets = np.clip(offsets, -_FARTHEST * np.pi / size, _FARTHEST * np.pi / size)
     power, height = np.square(np.abs(values)).sum(axis=0) / variances, height / variances
-    # Single precision is twice as fast, and its rounding leaves a matched tail 70 dB down.
-    offsets, angles, ratios, power, height = (
-        np.minimum(a, _HIGHEST).astype(np.float32) for a in (offsets, angles, ratios, power, height)
-    )
     tails = np.sin(offsets) / np.sin(offsets - angles)  # (signs, peaks, offsets, cells)
     left = power[:, None] + height[:, None] * tails * (tails - 2 * ratios[:, :, None])
     return np.asarray(np.maximum(_cost(power, looks) - _cost(left, looks).min(axis=-1), 0))
@@ -132,6 +120,6 @@ def _cost(power: Array, looks: int) -> Array:
     target = looks - 1 + looks * np.log(np.maximum(power / looks, 1))
     costs = [
         np.minimum(power + empty, target + full).sum(axis=-1)
-        for empty, full in zip(_EMPTY_COST.tolist(), _TARGET_COST.tolist(), strict=True)
+        for empty, full in zip(_EMPTY_COST, _TARGET_COST, strict=True)
     ]
     return np.asarray(np.minimum(*costs))
