@@ -27,9 +27,11 @@ class Detector::Stages {
     const double taper_loss =
         scene.taper_loss ? *scene.taper_loss : detect::taper_loss(design_, state_.residual);
     const double scatter = taper_loss / (shape * spare);
-    const double dof = scene.noise_var
-                           ? from_residual(*scene.noise_var, unit, shape / taper_loss, maps)
-                           : from_empty_cells(level, scatter, taper_loss, unit, maps);
+    const double measured = scene.noise_var
+                                ? from_residual(*scene.noise_var, unit, shape / taper_loss, maps)
+                                : from_empty_cells(level, scatter, taper_loss, unit, maps);
+    const bool exact = design_.decoupled() && scene.noise_var;
+    const double dof = 2 / (measured + (exact ? 0 : kModelScatter / shape));
 
     const double x_unit = unit / op_.gain(), least = floor_ / design_.diagonal * x_unit * x_unit;
     for (Index i = 0; i < cells_; ++i)
@@ -48,6 +50,10 @@ class Detector::Stages {
   }
 
  private:
+  // The variances are those of a Gaussian stand-in, and are each taken to be off by about 5%. This
+  // is the square of that. Without it, steady targets give up to 1.35 times the rate of 1e-4.
+  static constexpr double kModelScatter = 0.003;
+
   // Returns the power of two that the samples are divided by, or 0 if they are all zero.
   double load_scene(const Scene& scene) {
     const Index samples = design_.samples;
@@ -94,7 +100,7 @@ class Detector::Stages {
 
   // Without a known noise, t is scaled to the empty cells. Each is tested against a level without
   // its own vote, nor the sidelobes that its fit has left in the others. `scatter` is the squared
-  // relative error of a level from all spare samples. Returns the degrees of freedom.
+  // relative error of a level from all spare samples. Returns that of this level.
   double from_empty_cells(const Level& level, double scatter, double taper_loss, double unit,
                           const Maps& maps) const {
     // Doubtful cells also move the odds by which all others vote. This factor on their direct
@@ -112,12 +118,13 @@ class Detector::Stages {
     }
     for (Index i = 0; i < cells_; ++i)
       maps.variance[i] = get(state_.variance, i) * get(factors, i) * level.scale * unit * unit;
-    return 2 / (scatter + std::min(kDoubtGain * level.doubt, scatter));
+    return scatter + std::min(kDoubtGain * level.doubt, scatter);
   }
 
   // With a known noise, the residual gives `white` whatever the law of the targets (Stein's
   // formula), again without the cell's own part. Then, as v = (white - noise) / (G_ii + spill),
   //   t_i = white (1 / Lambda_i - 1 / (G_ii + spill)) + noise / (G_ii + spill).
+  // Returns the squared relative error of that.
   double from_residual(double noise, double unit, double shape, const Maps& maps) const {
     const double gain = design_.diagonal + design_.spill;
     const auto& own = state_.linear.own;
@@ -140,7 +147,7 @@ class Detector::Stages {
       leaked += leak / double(cells_);
     }
     const double share = leaked > 0 ? leaked / (leaked + noise / gain) : 0;
-    return 2 * shape * count / (share * share);
+    return share * share / (shape * count);
   }
 
   // Whether the targets have used up the samples, everywhere or in a gate. `tangle` is the variance

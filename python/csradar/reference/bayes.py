@@ -23,7 +23,7 @@ MAX_STEPS, STILL, SETTLED, DIVERGING = (100, 60), 3e-3, 0.02, 1.1
 PACE, LEAST_PACE, BRAKE, STEADY_NOISE = 0.6, 0.15, 0.7, 0.1
 OWN_SLOPE, MOST_SHARED, MOST_DOUBTFUL, MOST_SURE = 0.3, 0.9, 0.98, 0.999
 EXAMINED, LEAST_SHIFT, MOST_EACH, BENEFIT, LIKELY = (1.5, 60), 0.3, 4, 0.8, 0.5
-LEAST_NOISE, LEVEL_STEPS, DOUBT_GAIN = 0.03, 20, 25
+LEAST_NOISE, LEVEL_STEPS, DOUBT_GAIN, MODEL_SCATTER = 0.03, 20, 25, 0.003
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -207,7 +207,7 @@ def detect_bayes(
     own = np.clip(votes * (1 - ratio / level) / empty.sum(), -1, 1)
     variance = (fit.t * level * np.exp(own) * discount_rivals(fit)).reshape(A.grid)
     scatter = 1 / (shape * max(rank - law.targets, 2))
-    dof = 2 / (scatter + min(DOUBT_GAIN * doubt, scatter))
+    dof = 2 / (scatter + min(DOUBT_GAIN * doubt, scatter) + MODEL_SCATTER / shape)
     p_values = fdtrc(2 * shape, dof, fit.power.reshape(A.grid) / variance)
     estimate = fit.r.reshape(*np.shape(y)[:-1], *A.grid)
     return _Detection(p_values < pfa, estimate, variance, p_values, fit.noise * level, dof)
