@@ -85,7 +85,7 @@ def test_the_core_agrees_with_the_reference_where_the_evidence_is_marginal(grid,
     rng = np.random.default_rng(5)
     A = cr.PartialFourier(grid, rng.random(grid) < 0.6)
     positions = rng.integers(A.grid, size=(800, len(A.grid))) + rng.normal(0, 0.15, (800, 1))
-    echoes = tones(A, positions, 16, rng, signed).reshape(100, 8, -1)
+    echoes = tones(A, positions, 17, rng, signed).reshape(100, 8, -1)
     y = gaussian(rng, 100, looks, 8) @ echoes + gaussian(rng, 100, looks, A.shape[0])
     found = cr.detect(A, y, method="bayes", joint=True)
     flags = off_grid(A, found.estimate.reshape(100, looks, -1), found.variance.reshape(100, -1))

@@ -11,7 +11,7 @@ class Tails {
   using Complex = std::complex<double>;
   static constexpr double kPi = 3.14159265358979323846;
   static constexpr int kReach = 8;
-  static constexpr double kEvidence = 25, kJointEvidence = 12, kPeak = 12, kFlanks = 1.5;
+  static constexpr double kEvidence = 25, kJointEvidence = 17, kPeak = 12, kFlanks = 1.5;
   static constexpr double kFarthest = 0.6, kUsualTail = kPi * kPi / 36;
   // Minus the logs of the odds of an empty cell and of a target, in the open and in a gate.
   static constexpr double kEmptyCost[2] = {0.10536052, 0.91629073};

@@ -27,8 +27,9 @@ _EMPTY_COST, _TARGET_COST = -np.log(1 - _OCCUPANCY), np.log(math.log(1e4) / _OCC
 _EVIDENCE = 25.0
 
 # The same for all peaks together, of which each is as likely between cells as not. The offsets are
-# averaged over, so chance reaches it in about one snapshot of e^12.
-_JOINT_EVIDENCE = 12.0
+# averaged over, so chance would hardly reach 12. But weak neighbours on the grid fit the law
+# badly, and reach that in one crowded snapshot of 1,000.
+_JOINT_EVIDENCE = 17.0
 
 # Of a cell. A target is within half a cell of its peak, and noise adds a little.
 _FARTHEST = 0.6
