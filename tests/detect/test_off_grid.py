@@ -6,6 +6,7 @@ from scipy.signal import get_window
 
 import csradar as cr
 from csradar.experiments import draw_scenes, paper_prior, random_fourier
+from csradar.reference.offgrid import off_grid
 from support import gaussian
 
 
@@ -63,3 +64,30 @@ def test_tapered_targets_pass(window, declared):
     y = tones(A, 256 * rng.random((60, 1)), rng.uniform(20, 50, (60, 1)), rng)
     y = (y + gaussian(rng, 60, 128)) * taper
     assert cr.detect(A, y, taper=taper if declared else None).reliable.all()
+
+
+@pytest.mark.filterwarnings("ignore::csradar.CalibrationWarning")
+@pytest.mark.parametrize(("method", "looks"), [("lasso", 1), ("bayes", 1), ("bayes", 3)])
+def test_moderate_targets_off_the_grid_are_flagged_together(method, looks):
+    A, rng = random_fourier(512, 256), np.random.default_rng(4)
+    cells = np.array([rng.permutation(512)[:15] for _ in range(20)])
+    for offset, flagged in ((0.2, True), (0, False)):
+        positions = cells + offset * rng.choice([-1, 1], cells.shape)
+        echoes = tones(A, positions.reshape(-1, 1), 20, rng).reshape(20, 15, -1)
+        y = gaussian(rng, 20, looks, 15) @ echoes + gaussian(rng, 20, looks, 256)
+        found = cr.detect(A, y, method=method, joint=looks > 1)
+        assert (found.reliable != flagged).all()
+
+
+@pytest.mark.filterwarnings("ignore::csradar.CalibrationWarning")
+@pytest.mark.parametrize(("grid", "signed", "looks"), [(255, True, 1), ((7, 36), False, 2)])
+def test_the_core_agrees_with_the_reference_where_the_evidence_is_marginal(grid, signed, looks):
+    rng = np.random.default_rng(5)
+    A = cr.PartialFourier(grid, rng.random(grid) < 0.6)
+    positions = rng.integers(A.grid, size=(800, len(A.grid))) + rng.normal(0, 0.15, (800, 1))
+    echoes = tones(A, positions, 17, rng, signed).reshape(100, 8, -1)
+    y = gaussian(rng, 100, looks, 8) @ echoes + gaussian(rng, 100, looks, A.shape[0])
+    found = cr.detect(A, y, method="bayes", joint=True)
+    flags = off_grid(A, found.estimate.reshape(100, looks, -1), found.variance.reshape(100, -1))
+    assert 0.1 < flags.mean() < 0.9
+    np.testing.assert_array_equal(found.reliable, ~flags & found.sparse & found.converged)
