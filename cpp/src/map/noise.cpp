@@ -45,7 +45,9 @@ NoiseModel::NoiseModel(const Picture& picture, Origin origin, bool with_clutter,
       if (picture.power[r][c] > least && is_peak(picture, picture.power, r, c))
         strong.push_back(peak_at(picture, picture.power, r, c));
   }
-  for (const Peak& peak : strong) add_sidelobes(peak);
+  // A strong return raises the floor of its own range bin, but its sidelobes reach the others.
+  const double usual = median(noise);
+  for (const Peak& peak : strong) add_sidelobes(peak, std::min(usual, noise[peak.row]));
   for (const Peak& peak : strong) add_phase_noise(peak);
   if (with_clutter) clutter = clutter_of(picture, *this, heartbeat);
 }
@@ -101,13 +103,13 @@ void RowNoise::measure_rows() {
 }
 
 // The envelope of the taper's response, outside the 5 x 5 cells of the main lobe.
-void NoiseModel::add_sidelobes(const Peak& peak) {
+void NoiseModel::add_sidelobes(const Peak& peak, double quiet) {
   constexpr double kFaint = 0.01;  // of the noise, which moves a threshold by 0.3 dB
   const auto envelope = [](Index cells) {
     const double x = std::abs(double(cells)) - 0.5;
     return x < 1 ? 1 : std::pow(kPi * x * (x * x - 1), -2);
   };
-  const double least = kFaint * noise[peak.row] / peak.height;
+  const double least = kFaint * quiet / peak.height;
   if (envelope(4) < least) return;  // what is nearer lies under the return's own skirt
   const Index rows = picture_.gated ? 0 : picture_.samples / 2;
   for (Index i = 0; i <= rows && envelope(i) > least; ++i)

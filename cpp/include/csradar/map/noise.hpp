@@ -70,7 +70,7 @@ class NoiseModel : public RowNoise {
   std::vector<Peak> strong;  // the peaks that are `single` times the noise
 
  private:
-  void add_sidelobes(const Peak& peak);
+  void add_sidelobes(const Peak& peak, double quiet);
   void add_phase_noise(const Peak& peak);
 };
 
