@@ -8,6 +8,8 @@ nav:
       - Targets in a frame: radar-chain.md
       - Bearings: bearings.md
       - Files and the command line: files.md
+      - A live sensor: live.md
+      - On to other tools: other-tools.md
       - Beside other detectors: detection.md
       - Measured figures: frame-figures.md
   - Snapshots:
