@@ -191,6 +191,14 @@ def test_a_ramp_that_is_still_settling_gives_one_reliable_record():
     targets = cr.range_doppler(frame, 1e-6).targets
     assert targets.range_bin[targets.reliable] == pytest.approx([70.8], abs=0.3)
 
+    # Two tones fit its samples better than one, in three frames of four.
+    counts = []
+    for _ in range(16):
+        frame = 0.25 * np.exp(2j * np.pi * cycles) + noise(rng, 128, 4, 512)
+        targets = cr.range_doppler(frame, 1e-6).targets
+        counts.append(np.sum(targets.reliable & (np.abs(targets.range_bin - 70.8) < 1)))
+    assert counts.count(1) >= 12
+
 
 def test_a_compressed_pulse_gives_one_reliable_record():
     rng, barker = np.random.default_rng(9), [1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1]

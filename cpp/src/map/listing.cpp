@@ -1,5 +1,7 @@
 #include "csradar/map/listing.hpp"
 
+#include <map>
+
 #include "csradar/common/law.hpp"
 
 namespace csradar::map {
@@ -75,6 +77,7 @@ class Lister {
       else
         left_.take_out(tone), shown.push_back(&tone);
     }
+    drop_twins(shown);
     for (Target* tone : shown) has_earned(*tone) ? enter(*tone) : failed.push_back(tone);
     for (const Target* tone : failed) left_.put_back(*tone);
   }
@@ -150,16 +153,49 @@ class Lister {
     return seen - noise > kLeft * expected - noise / std::sqrt(model_.channels);
   }
 
+  // Tones within a bin of each other share one peak, and must explain it better than one tone does.
+  // Otherwise they stand for a defect at the ends of the samples, and the peak is put back.
+  void drop_twins(std::vector<Target*>& tones) {
+    const Index chirps = picture_.chirps, rows = !picture_.gated, columns = 2 - rows;
+    std::multimap<Index, Target**> by_cell;
+    for (Target*& tone : tones) by_cell.emplace(tone->cell, &tone);
+    for (const Target* tone : tones) {
+      if (!tone) continue;
+      std::vector<Target**> twins;
+      for (Index i = -rows; i <= rows; ++i)
+        for (Index j = -1; j <= 1; ++j)
+          for (auto [at, end] = by_cell.equal_range(
+                   picture_.cell(tone->cell / chirps + i, tone->cell % chirps + j));
+               at != end; ++at)
+            if (const Target* other = *at->second;
+                other && !std::count(twins.begin(), twins.end(), at->second) &&
+                std::hypot(circular(other->range - tone->range, double(picture_.samples)),
+                           circular(other->doppler - tone->doppler, double(chirps))) < 1)
+              twins.push_back(at->second);
+      if (twins.size() < 2) continue;
+      Index top = tone->cell;
+      for (Target** twin : twins) left_.put_back(**twin);
+      for (Target** twin : twins)
+        if (left_.power.values[(*twin)->cell] > left_.power.values[top]) top = (*twin)->cell;
+      const Peak peak = peak_at(picture_, left_.power, top / chirps, top % chirps);
+      const double of_one = misfit(picture_, peak, rows, columns).left;
+      for (Target** twin : twins) left_.take_out(**twin);
+      if (of_one < misfit(picture_, peak, rows, columns).left)
+        for (Target** twin : twins) left_.put_back(*std::exchange(*twin, nullptr));
+    }
+    tones.erase(std::remove(tones.begin(), tones.end(), nullptr), tones.end());
+  }
+
   bool has_earned(const Target& tone) const {
     const Index chirps = picture_.chirps;
-    const double misfit = around(tone, [&](Index cell) { return left_.power.values[cell]; });
+    const double left = around(tone, [&](Index cell) { return left_.power.values[cell]; });
     const double allowed = around(tone, [&](Index cell) {
       const double level =
           model_.level(cell / chirps, cell % chirps) + model_.sidelobes.values[cell];
       return kShoulder * picture_.power.values[cell] + 2 * model_.smoothed * level;
     });
-    return misfit < allowed || (model_.origin != Origin::kRecorded &&
-                                is_explained(tone.cell / chirps, tone.cell % chirps));
+    return left < allowed || (model_.origin != Origin::kRecorded &&
+                              is_explained(tone.cell / chirps, tone.cell % chirps));
   }
 
   // Whether the resolved tones leave only noise in the recorded samples around a cell.

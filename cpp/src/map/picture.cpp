@@ -50,7 +50,7 @@ Peak peak_at(const Picture& picture, const Map<float>& power, Index row, Index c
   return {row, column, across, along, own / std::pow(hann_lobe(across) * hann_lobe(along), 2)};
 }
 
-double impurity(const Picture& picture, const Peak& peak, Index rows, Index columns, double noise) {
+Misfit misfit(const Picture& picture, const Peak& peak, Index rows, Index columns) {
   columns = std::min(columns, (picture.chirps - 1) / 2);
   std::complex<float> slow[2 * kLobe + 1];
   for (Index j = -columns; j <= columns; ++j)
@@ -69,7 +69,12 @@ double impurity(const Picture& picture, const Peak& peak, Index rows, Index colu
     }
   }
   const double others = double(picture.antennas * ((2 * rows + 1) * (2 * columns + 1) - 1));
-  return 1 - (sums.squaredNorm() / norm + others * noise) / total;
+  return {total - sums.squaredNorm() / norm, total, others};
+}
+
+double impurity(const Picture& picture, const Peak& peak, Index rows, Index columns, double noise) {
+  const auto [left, total, others] = misfit(picture, peak, rows, columns);
+  return (left - others * noise) / total;
 }
 
 bool is_peak(const Picture& picture, const Map<float>& power, Index row, Index column) {

@@ -146,7 +146,7 @@ def detect(
     )
     if isinstance(batch.A, FastOperator):
         cells = batch.A.shape[1]
-        spectra = batch.A._as_spectra(result.estimate).reshape(-1, looks, cells)
+        spectra = batch.A._as_spectra(result.estimate.reshape(-1, looks, cells))
         between = _core.off_grid(batch.A.grid, spectra, result.variance.reshape(-1, cells))
         cause = "targets lie between cells, and their sidelobes hide or mimic others"
         caveats.insert(0, Caveat(between, cause, "Use csradar.locate, or taper the samples"))

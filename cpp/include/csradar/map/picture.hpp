@@ -61,7 +61,14 @@ struct Peak {
 bool is_peak(const Picture& picture, const Map<float>& power, Index row, Index column);
 Peak peak_at(const Picture& picture, const Map<float>& power, Index row, Index column);
 
-// The share of the power, within so many cells of the peak, that is neither its tone nor `noise`.
+// The power that one tone leaves within so many cells of its peak, the power that was there, and
+// the number of values that the tone has not taken up.
+struct Misfit {
+  double left, total, others;
+};
+Misfit misfit(const Picture& picture, const Peak& peak, Index rows, Index columns);
+
+// The share of the power in those cells that is neither the peak's tone nor `noise`.
 double impurity(const Picture& picture, const Peak& peak, Index rows, Index columns, double noise);
 
 // A return's own skirt and sidebands lie 27 dB under it, within the reach of `highest_near`.
