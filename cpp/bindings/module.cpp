@@ -10,6 +10,7 @@ void bind_detect(pybind11::module_& m);
 void bind_locate(pybind11::module_& m);
 void bind_restore(pybind11::module_& m);
 void bind_map(pybind11::module_& m);
+void bind_beams(pybind11::module_& m);
 
 }  // namespace csradar::bindings
 
@@ -22,4 +23,5 @@ PYBIND11_MODULE(CSRADAR_MODULE, m) {
   bind_locate(m);
   bind_restore(m);
   bind_map(m);
+  bind_beams(m);
 }

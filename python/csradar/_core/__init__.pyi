@@ -169,3 +169,24 @@ def list_targets(
     unit: float,
     p_values: _Array,
 ) -> dict[str, Any]: ...
+
+# Gives the fields of radar.points.bearings.Beams.
+def beams(
+    positions: _Array, gains: _Array, times: _Array, transmitters: int, codes: _Array
+) -> dict[str, Any]: ...
+
+# Gives the costs of the lags, and the fields of radar.points.bearings.Sources.
+def bearings(
+    handle: object, channels: _Array, cycles: _Array, prior: _Array, ratio: _Array, threads: int
+) -> tuple[_Array, dict[str, Any]]: ...
+def scatterers(
+    handle: object,
+    frame: _Array,
+    gated: bool,
+    searched: _Array,
+    variance: _Array,
+    quiet: _Array,
+    folds: _Array,
+    prior: _Array,
+    threads: int,
+) -> dict[str, Any]: ...

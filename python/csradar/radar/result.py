@@ -283,9 +283,12 @@ def _add_points(
     if (sources := found.sources) is not None:
         columns["snr_db"] += 10 * np.log10(sources.share)
         columns |= bearings.columns(
-            sources, columns["range"], radar.range_step(samples) * columns["range_bin_std"]
+            sources,
+            bearings.beams_of(radar, frame.alive),
+            columns["range"],
+            radar.range_step(samples) * columns["range_bin_std"],
         )
-        columns["reliable"] &= ~sources.ambiguous
+        columns["reliable"] &= ~columns["ambiguous"]
     if unfolded:
         columns["velocity"] = velocity
         columns |= {"folds": found.fold, "velocity_ambiguous": found.unsure_fold}

@@ -52,6 +52,7 @@ def points(
     unfold: bool,
     artefact: Array,
     unsure_band: Array | None,
+    threads: int = 1,
 ) -> Points:
     """`artefact` marks the tones that are no echo, and so have no bearing.
 
@@ -62,35 +63,35 @@ def points(
     x[:, frame.alive] = tones.amplitudes
     tone, fold = np.arange(len(tones)), np.zeros(len(tones), int)
     unsure = np.zeros(len(tones), bool)
+    band = unsure if unsure_band is None else unsure_band
     if radar is None:
         return Points(tone, x, fold, unsure, None)
-    lags, alive = folds.lags(radar, unfold), turns.in_use(frame.alive, radar)
+    if not radar.antennas:
+        if unfold:
+            by_lag = np.zeros((len(tones), radar.transmitters))
+            fold, unsure, _ = folds.unfolded(frame, tones, tones.spread, radar, by_lag)
+        x = turns.virtual(x, tones.doppler / chirps + fold, radar)
+        return Points(tone, x, fold, unsure | band, None)
 
-    cells, unsure_lag = None, unsure
-    by_lag: Array = np.zeros((len(tones), lags))
-    if radar.antennas:
-        # Even a velocity that stays folded must not spoil its bearing.
-        slowest = folds.slowest(tones.doppler, chirps, lags)
-        deviation = np.sqrt(tones.doppler_var)[:, None]
-        span = radar.transmitters if unfold else 1
-        prior = folds.prior(tones.doppler[:, None], deviation, slowest, chirps, span)
-        echoes = np.where(artefact[:, None], np.nan, x)[:, None]
-        echoes = turns.virtual(echoes, tones.doppler[:, None] / chirps + slowest, radar)
-        levels = turns.levels(radar, len(alive))
-        cells = bearings.Cells(
-            echoes[..., alive], tones.ratio, prior, radar.antennas, levels, alive
-        )
-        by_lag = cells.costs
-        lag, unsure_lag = folds.best(by_lag + prior)
-        fold = slowest[tone, lag]
+    # Even a velocity that stays folded must not spoil its bearing.
+    beams, lags = bearings.beams_of(radar, frame.alive), folds.lags(radar, unfold)
+    slowest = folds.slowest(tones.doppler, chirps, lags)
+    deviation = np.sqrt(tones.doppler_var)[:, None]
+    span = radar.transmitters if unfold else 1
+    prior = folds.prior(tones.doppler[:, None], deviation, slowest, chirps, span)
+    echoes = np.where(artefact[:, None], np.nan, x)[:, None]
+    cycles = tones.doppler[:, None] / chirps + slowest
+    by_lag, sources = bearings.fitted(beams, echoes, cycles, prior, tones.ratio, threads)
+    lag, unsure_lag = folds.best(by_lag + prior)
+    fold = slowest[tone, lag]
     if unfold:
         fold, unsure, unsure_lag = folds.unfolded(frame, tones, tones.spread, radar, by_lag)
-    if unsure_band is not None:
-        unsure = unsure | unsure_band
-    x = turns.virtual(x, tones.doppler / chirps + fold, radar)
-    if cells is None:
-        return Points(tone, x, fold, unsure, None)
-    sources = cells.sources(fold % lags, unsure_lag)
-    tone, x = sources.cell, x[sources.cell]
-    x[:, alive] -= sources.others
-    return Points(tone, x, fold[tone], unsure[tone], sources)
+        if (fold % lags != lag).any():  # the walk has overruled the phases
+            cycles = (tones.doppler / chirps + fold)[:, None]
+            sources = bearings.fitted(beams, echoes, cycles, 0 * cycles, tones.ratio, threads)[1]
+    if len(none := np.flatnonzero(np.bincount(sources.cell, minlength=len(tones)) == 0)):
+        virtual = turns.virtual(x[none], tones.doppler[none] / chirps + fold[none], radar)
+        sources = sources.joined(bearings.blank(none, virtual))
+    tone = sources.cell
+    sources.ambiguous[unsure_lag[tone]] = True
+    return Points(tone, sources.amplitudes, fold[tone], (unsure | band)[tone], sources)

@@ -20,7 +20,7 @@ from csradar._common.tones import Tones, circular
 from csradar.detectors.tones import MAX_SAMPLES
 from csradar.radar import artefacts
 from csradar.radar.frame.samples import Frame
-from csradar.radar.points import bearings, delays, folds, turns
+from csradar.radar.points import bearings, delays, folds
 from csradar.radar.points.parameters import RadarParameters
 from csradar.radar.targets.scene import Scene
 from csradar.radar.targets.search import Options, search
@@ -278,9 +278,10 @@ def _by_phases(
     amplitudes = lines.reshape(len(tones), len(offsets), tones.amplitudes.shape[1])
     costs = prior
     if radar.antennas:
-        x = amplitudes / np.array(radar.antenna_gains or np.ones(len(alive)))[alive]
-        levels = turns.levels(radar, len(alive))
-        costs = prior + bearings.Cells(x, tones.ratio, prior, radar.antennas, levels, alive).costs
+        x = np.zeros((*prior.shape, len(alive)), complex)
+        x[..., alive] = amplitudes
+        beams = bearings.beams_of(radar, alive)
+        costs = prior + bearings.fitted(beams, x, 0 * prior, prior, tones.ratio, 1)[0]
     best, unsure = folds.best(costs)
     chosen = (costs - folds.standing(doppler, chirps)).argmin(axis=1)
     column = np.rint(doppler[each, chosen]).astype(int) % chirps

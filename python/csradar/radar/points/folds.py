@@ -12,7 +12,6 @@ import numpy as np
 from csradar._common.results import Array
 from csradar._common.tones import Tones
 from csradar.radar.frame.samples import Frame
-from csradar.radar.points.beams import turned
 from csradar.radar.points.bearings import SURE
 from csradar.radar.points.parameters import RadarParameters
 
@@ -98,6 +97,14 @@ def unfolded(
         rivals = folds[costs < costs.min() + SURE]
         unsure[i], unsure_lag[i] = len(rivals) > 1, ((rivals - fold[i]) % lags).any()
     return fold, unsure, unsure_lag
+
+
+def turned(cycles: Array) -> Array:
+    """exp(2 pi i cycles) in single precision, whose sine and cosine are far the faster."""
+    angle = (2 * np.pi * cycles).astype(np.float32, copy=False)
+    phasor = np.empty(angle.shape, np.complex64)
+    phasor.real, phasor.imag = np.cos(angle), np.sin(angle)
+    return phasor
 
 
 class _Walks:

@@ -6,13 +6,11 @@ from csradar._common.results import Array
 from csradar.radar.points.parameters import RadarParameters
 
 
-def levels(radar: RadarParameters, antennas: int) -> Array:
-    """How strong an echo is on each virtual antenna, for the same noise."""
-    gains = np.abs(radar.antenna_gains or np.ones(antennas))
-    if radar.turn_codes is None:
-        return np.asarray(gains)
-    sent = np.linalg.norm(radar.turn_codes, axis=0)
-    return np.asarray(gains * np.repeat(sent, antennas // len(sent)))
+def times(radar: RadarParameters) -> Array:
+    """When each turn starts, in loops."""
+    if radar.turn_times is None:
+        return np.arange(radar.transmitters) / radar.transmitters
+    return np.array(radar.turn_times) / radar.chirp_interval
 
 
 def virtual(amplitudes: Array, cycles: Array, radar: RadarParameters) -> Array:
@@ -22,10 +20,7 @@ def virtual(amplitudes: Array, cycles: Array, radar: RadarParameters) -> Array:
     """
     turns, antennas = radar.transmitters, amplitudes.shape[-1]
     if turns > 1:
-        times = np.arange(turns) / turns
-        if radar.turn_times is not None:
-            times = np.array(radar.turn_times) / radar.chirp_interval
-        delays = np.repeat(times, antennas // turns)
+        delays = np.repeat(times(radar), antennas // turns)
         amplitudes = amplitudes * np.exp(-2j * np.pi * cycles[..., None] * delays)
     if radar.turn_codes is not None:
         by_turn = amplitudes.reshape(*amplitudes.shape[:-1], turns, antennas // turns)
