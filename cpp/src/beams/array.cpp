@@ -9,8 +9,18 @@ namespace {
 // Half wavelengths that count as no distance: they turn a wave by 2 degrees at most.
 constexpr double kFlat = 0.01;
 
-Packed phasor(Pack<float> angle) {
-  return {{Eigen::internal::pcos(angle.raw)}, {Eigen::internal::psin(angle.raw)}};
+// exp(i angle): Taylor's series for a quarter of the angle, squared twice.
+CSRADAR_INLINE Packed phasor(Pack<float> angle) {
+  using Lanes = Pack<float>;
+  const Lanes cycles = angle * Lanes::all(float(0.5 / kPi)), one = Lanes::all(1);
+  const Lanes x = (cycles - Lanes{Eigen::internal::print(cycles.raw)}) * Lanes::all(float(kPi / 2));
+  Lanes cos = one, sin = one;
+  for (int n = 8; n > 0; n -= 2) {
+    cos = one - cos * (x * x * Lanes::all(1.f / float(n * (n - 1))));
+    sin = one - sin * (x * x * Lanes::all(1.f / float(n * (n + 1))));
+  }
+  const Packed quarter{cos, sin * x}, half = quarter * quarter;
+  return half * half;
 }
 
 Packed conj_times(const Packed& a, const Packed& b) {

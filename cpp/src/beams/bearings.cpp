@@ -14,6 +14,7 @@ namespace csradar::beams {
 namespace {
 
 constexpr double kRounding = 1e-9;   // the variance that single precision leaves in a beam
+constexpr Index kFewWaves = 4;  // which cost so little that no short cut is taken
 constexpr Index kMostWaves = 48;     // in a joint fit, whose work grows as their cube
 const double kSure = std::log(100);  // the cost by which an answer must beat its rivals
 
@@ -161,8 +162,8 @@ class Judge {
 
   // Joint steps on many waves are dear, and only pay once the fit is nearly good.
   void refit(Model& model) {
-    if (model.size() > 4) fit_.relax(model);
-    if (model.size() <= 4 || fits(model, 2 * allowed(kGainError))) fit_.settle(model);
+    if (model.size() > kFewWaves) fit_.relax(model);
+    if (model.size() <= kFewWaves || fits(model, 2 * allowed(kGainError))) fit_.settle(model);
   }
 
   // Drops the waves whose gain is under least(model), the weakest first. Tells whether there were
@@ -205,7 +206,11 @@ class Judge {
       const Index added = std::max<Index>(more.size() - model.size(), 1);
       if (!(more.misfit < model.misfit - double(added) * least)) break;
       if (model.size() > 1) more.lead = std::numeric_limits<double>::infinity();
+      const double pace = (model.misfit - more.misfit) / double(added);
       model = std::move(more);
+      // It is no use going on if all the waves that are left, at this pace, would not make it fit.
+      const double best = model.misfit - pace * double(most - model.size());
+      if (model.size() > kFewWaves && pace < needed(model) && best > plausible(array_.freedom(most)) * allowed(kGainError)) break;
     }
     if (model.size() == 1) return false;
     fit_.solve(model);

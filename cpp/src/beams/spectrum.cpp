@@ -37,6 +37,7 @@ Spectrum::Spectrum(const Array& given, const Samples& samples, bool tapered, con
       doppler(axis_of(samples.chirps, tapered)),
       rows(samples.bins * range.points / range.bins),
       used_(samples.used),
+      tapered_(tapered),
       bins_(samples.bins),
       shape_(shape),
       slow_(doppler.points),
@@ -130,6 +131,8 @@ double Spectrum::in_own_beam(double height, Index row, Index column, double offs
   }
   double least = height;
   for (const bool in_range : {false, true}) {
+    // Under a taper there are no far sidelobes, and what lies along a beam is a wall or a rail.
+    if (in_range && tapered_) break;
     const Axis& axis = in_range ? range : doppler;
     const double weight = in_range ? 1 : share;
     const Index reach = std::min(kReach, (axis.bins - 1) / 2);

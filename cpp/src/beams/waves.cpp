@@ -32,8 +32,9 @@ Model Fitter::lone() {
 
 void Fitter::subtract(Model& model) {
   basis_.resize(model.size() * (1 + array.axes) * array.packs), residual = x;
+  known_.resize(model.size(), Direction::Constant(NAN));
   for (Index j = 0; j < model.size(); ++j) {
-    array.respond(model.waves[j].at, &basis_[j * array.packs]);
+    if (known_[j] != model.waves[j].at) array.respond(known_[j] = model.waves[j].at, &basis_[j * array.packs]);
     add(residual.data(), -model.waves[j].amplitude, response(j), array.packs);
   }
   model.misfit = energy(residual);
@@ -42,7 +43,7 @@ void Fitter::subtract(Model& model) {
 Index Fitter::admit(Model& model, Index count, double least) {
   const double top = scanner.scan(residual, scanner.scallop * least);
   // Lower peaks may be what the higher ones leave, and wait until those have settled.
-  least = std::max(least, count > 1 ? top / 10 : scanner.scallop * top);
+  least = std::max(least, count > 1 ? top / 4 : scanner.scallop * top);
   const Index before = model.size();
   for (const Lobe& peak : scanner.peaks(least)) {
     if (model.size() == before + count) break;
@@ -148,7 +149,8 @@ void Fitter::relax(Model& model) {
     add(residual.data(), model.waves[j].amplitude, response(j), array.packs);
     const Lobe lobe = scanner.climb(residual, model.waves[j].at, 1);
     add(residual.data(), -lobe.amplitude, scanner.response(), array.packs);
-    model.waves[j] = {lobe.at, lobe.amplitude};
+    model.waves[j] = {known_[j] = lobe.at, lobe.amplitude};
+    std::copy_n(scanner.response(), array.packs, &basis_[j * array.packs]);
   }
   solve(model);
 }

@@ -68,6 +68,7 @@ class Spectrum {
   }
 
   const std::vector<Index>& used_;
+  const bool tapered_;
   const Index bins_;
   const float* const shape_;
   const fft::Columns<float> slow_;

@@ -73,6 +73,7 @@ class Fitter {
   double plan_step(Model& model, std::vector<Direction>& steps);
 
   Signal<float> basis_;  // the responses, and then their derivatives
+  std::vector<Direction> known_;  // of the responses in it
   Table table_, moves_;
   std::vector<Index> pivots_;  // of each wave, in `table_`
 };
