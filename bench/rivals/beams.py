@@ -1,7 +1,8 @@
-"""Conventional detectors for the radars of `waveform_scenes`. Each gives peaks and their scores."""
+"""Conventional detectors for `waveform_scenes` and large arrays. Each gives peaks and their scores."""
 
 import numpy as np
-from scipy import ndimage
+import scipy.fft
+from scipy import ndimage, signal
 
 FINE = 4  # points a cell
 _known = {}
@@ -48,3 +49,31 @@ def music(radar, y, count):
     (peaks,) = _peaks(points, spectrum)
     peaks = peaks[np.argsort(-spectrum[peaks])[:count]]
     return points[peaks], spectrum[peaks]
+
+
+def beamformer(frame, radar, sidelobes_db):
+    """Three tapered FFTs, for a line of whole positions, and the peaks of their power.
+
+    It gives each peak's range bin, Doppler bin and sine, its height over the median of its range bin
+    in its own beam, and its share of the highest beam in its cell.
+    """
+    chirps, antennas, samples = frame.shape
+    taper = np.hanning(chirps + 1)[:-1, None, None] * np.hanning(samples + 1)[:-1]
+    taper = taper * signal.windows.chebwin(antennas, sidelobes_db)[:, None]
+    cells = scipy.fft.fft2(frame * taper.astype(np.float32), axes=(0, 2))
+    turns = np.repeat(np.arange(radar.transmitters), antennas // radar.transmitters)
+    delays = np.outer(np.fft.fftfreq(chirps), turns / radar.transmitters)
+    cells *= np.exp(-2j * np.pi * delays).astype(np.complex64)[..., None]
+    power = np.abs(scipy.fft.fft(cells, FINE * antennas, axis=1)) ** 2
+    level = np.median(power, axis=0) / np.log(2)
+    level = np.maximum(ndimage.uniform_filter(level, 9, mode="wrap"), np.median(level, axis=0))
+    peaks = (power == ndimage.maximum_filter(power, 3, mode="wrap")) & (power > 8 * level)
+    doppler, beam, at = np.nonzero(peaks)
+    below, own, above = (np.log(power[doppler, beam, (at + i) % samples]) for i in (-1, 0, 1))
+    return (
+        at + (below - above) / (2 * (below + above - 2 * own)),
+        np.fft.fftfreq(chirps, 1 / chirps)[doppler],
+        np.fft.fftfreq(FINE * antennas, 0.5)[beam],
+        power[peaks] / level[beam, at],
+        power[peaks] / power.max(axis=1)[doppler, at],
+    )

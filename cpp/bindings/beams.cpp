@@ -2,19 +2,11 @@
 
 #include "common.hpp"
 #include "csradar/beams/dense.hpp"
-#include "csradar/beams/weak.hpp"
 
 namespace csradar::bindings {
 namespace {
 
 using namespace py::literals;
-
-// An array with its grid of beams, which Python keeps from frame to frame.
-struct Beams {
-  explicit Beams(beams::Layout layout) : array(std::move(layout)), grid(array) {}
-  beams::Array array;
-  beams::Grid grid;
-};
 
 py::dict make_beams(const Array<double>& positions, const Array<beams::Complex>& gains,
                     const Array<double>& times, Index transmitters, const Array<double>& codes) {
@@ -25,13 +17,12 @@ py::dict make_beams(const Array<double>& positions, const Array<beams::Complex>&
   require(!codes.size() || codes.size() == transmitters * transmitters, "codes");
   beams::Layout layout{{}, listed(gains), listed(times), transmitters, listed(codes)};
   for (Index k = 0; k < antennas; ++k) layout.positions.emplace_back(positions.data() + 2 * k);
-  const py::capsule handle(new Beams(std::move(layout)),
-                           [](void* made) { delete static_cast<Beams*>(made); });
-  const beams::Array& array = handle.get_pointer<Beams>()->array;
+  const auto grid = std::make_shared<beams::Grid>(std::move(layout));
+  const beams::Array& array = grid->array;
   const Eigen::Matrix2d bend = array.basis * array.bend * array.basis.transpose();
-  return py::dict("handle"_a = handle, "bend"_a = Array<double>({2, 2}, bend.data()),
+  return py::dict("grid"_a = grid, "bend"_a = Array<double>({2, 2}, bend.data()),
                   "axes"_a = Array<double>({array.axes, Index(2)}, array.basis.data()),
-                  "places"_a = array.places, "count"_a = handle.get_pointer<Beams>()->grid.count());
+                  "count"_a = grid->count());
 }
 
 // What get(item) points to, as an array of that `shape` for each item.
@@ -58,10 +49,9 @@ py::dict sources_to_python(const std::vector<Item>& all, Index antennas) {
                                                     [](Source s) { return s.amplitudes.data(); }));
 }
 
-py::tuple bearings(const py::capsule& handle, const Array<beams::Complex>& channels,
+py::tuple bearings(const beams::Grid& grid, const Array<beams::Complex>& channels,
                    const Array<double>& cycles, const Array<double>& prior,
                    const Array<double>& ratio, Index threads) {
-  const beams::Grid& grid = handle.get_pointer<Beams>()->grid;
   const Index count = ratio.size(), antennas = grid.array.antennas;
   require(prior.ndim() == 2 && prior.shape(0) == count && cycles.size() == prior.size(), "lags");
   require(channels.ndim() == 3 && channels.shape(0) == count && channels.shape(2) == antennas,
@@ -80,11 +70,10 @@ py::tuple bearings(const py::capsule& handle, const Array<beams::Complex>& chann
                         sources_to_python(found.sources, antennas));
 }
 
-py::dict scatterers(const py::capsule& handle, const Array<beams::Complex>& frame, bool gated,
+py::dict scatterers(const beams::Grid& grid, const Array<beams::Complex>& frame, bool gated,
                     const Array<bool>& searched, const Array<float>& variance,
                     const Array<float>& quiet, const Array<double>& folds,
                     const Array<double>& prior, Index threads) {
-  const beams::Grid& grid = handle.get_pointer<Beams>()->grid;
   const Index antennas = grid.array.antennas;
   require(frame.ndim() == 3 && frame.shape(1) == antennas && frame.size() && threads > 0, "frame");
   const Index chirps = frame.shape(0), length = frame.shape(2), cells = searched.size();
@@ -93,16 +82,10 @@ py::dict scatterers(const py::capsule& handle, const Array<beams::Complex>& fram
   require(prior.size() && prior.size() % chirps == 0 && folds.size() == prior.size(), "lags");
   std::vector<Index> all_chirps(chirps);
   std::iota(all_chirps.begin(), all_chirps.end(), 0);
-  const beams::Samples samples{chirps,
-                               length,
-                               cells / chirps,
-                               gated,
-                               all_chirps,
-                               [&](Index chirp, Index antenna, beams::Complex* values) {
-                                 const auto* first =
-                                     frame.data() + (chirp * antennas + antenna) * length;
-                                 std::copy_n(first, length, values);
-                               }};
+  const auto read = [&](Index chirp, beams::Chirp& values) {
+    values = beams::Chirp::Map(frame.data() + chirp * antennas * length, length, antennas);
+  };
+  const beams::Samples samples{chirps, length, cells / chirps, gated, all_chirps, {}, read};
   const beams::DenseSearch search{
       samples,      searched.data(), quiet.data(),         variance.data(),
       folds.data(), prior.data(),    prior.size() / chirps};
@@ -119,41 +102,15 @@ py::dict scatterers(const py::capsule& handle, const Array<beams::Complex>& fram
                   "unsure"_a = column<bool>(all, {}, [](auto& s) { return &s.unsure_lag; }));
 }
 
-// TEMPORARY
-py::dict weak(const py::capsule& handle, const Array<beams::Complex>& frame,
-              const Array<Index>& chirps_used, const Array<float>& shape, double pfa, Index lags) {
-  const beams::Grid& grid = handle.get_pointer<Beams>()->grid;
-  const Index antennas = grid.array.antennas, chirps = frame.shape(0), length = frame.shape(2);
-  const beams::Samples samples{chirps,
-                               length,
-                               length,
-                               false,
-                               listed(chirps_used),
-                               [&](Index chirp, Index antenna, beams::Complex* values) {
-                                 chirp = chirps_used.data()[chirp];
-                                 const auto* first =
-                                     frame.data() + (chirp * antennas + antenna) * length;
-                                 std::copy_n(first, length, values);
-                               }};
-  Team team(1);
-  const auto used = listed(chirps_used);
-  const auto all = beams::weak_targets(
-      grid, {samples, double(used.size() * length), shape.data(), [&](Index) { return pfa; }, lags},
-      team, [] {});
-  return py::dict("range"_a = column<double>(all, {}, [](auto& s) { return &s.range; }),
-                  "doppler"_a = column<double>(all, {}, [](auto& s) { return &s.doppler; }),
-                  "p"_a = column<double>(all, {}, [](auto& s) { return &s.p_value; }));
-}
-
 }  // namespace
 
 void bind_beams(py::module_& m) {
+  py::class_<beams::Grid, std::shared_ptr<beams::Grid>>(m, "Grid", py::module_local());
   m.def("beams", make_beams, "positions"_a, "gains"_a, "times"_a, "transmitters"_a, "codes"_a);
-  m.def("bearings", bearings, "handle"_a, "channels"_a, "cycles"_a, "prior"_a, "ratio"_a,
+  m.def("bearings", bearings, "grid"_a, "channels"_a, "cycles"_a, "prior"_a, "ratio"_a,
         "threads"_a);
-  m.def("scatterers", scatterers, "handle"_a, "frame"_a, "gated"_a, "searched"_a, "variance"_a,
+  m.def("scatterers", scatterers, "grid"_a, "frame"_a, "gated"_a, "searched"_a, "variance"_a,
         "quiet"_a, "folds"_a, "prior"_a, "threads"_a);
-  m.def("weak", weak);
 }
 
 }  // namespace csradar::bindings

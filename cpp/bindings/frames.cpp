@@ -177,11 +177,14 @@ py::tuple restore_frame(const py::array& values, const Array<bool>& valid, doubl
 using PulseFields =
     std::tuple<const Waveform*, Array<common::Complex>, Array<bool>, Array<double>, Array<double>>;
 
+using CoherentFields = std::tuple<const beams::Grid*, std::vector<Index>, Array<double>, Index>;
+
 py::tuple search_frame(const py::array& values, const Array<bool>& valid, double unit, bool gated,
                        bool automatic, const Array<double>& pfa, const Array<double>& admit,
                        double strictest, const std::optional<Array<float>>& weights,
                        bool remove_static, bool clutter, const std::optional<PulseFields>& raw,
-                       const std::vector<double>& shifts, Index threads) {
+                       const std::vector<double>& shifts, const std::vector<double>& beats,
+                       const std::optional<CoherentFields>& array, Index threads) {
   frame::Frame frame = frame_of(values, valid, unit, gated);
   const Cube cube = frame.cube;
   require(cube.chirps > 1 && !(gated && cube.real), "frame");
@@ -195,18 +198,39 @@ py::tuple search_frame(const py::array& values, const Array<bool>& valid, double
     pulse = {waveform, view(spectrum), bytes_of(received), view(gains), view(envelope)};
   }
   const Index cells = (shifts.empty() ? frame.bins() : cube.samples) * cube.chirps;
-  const frame::Options options{
-      automatic, per_cell(pfa, cells, "pfa"), per_cell(admit, cells, "admit"),
-      strictest, weights_of(weights, cube),   remove_static,
-      clutter,   pulse ? &*pulse : nullptr,   shifts};
+  const Index antennas = cube.antennas * std::max<Index>(Index(shifts.size()), 1);
+  require(beats.empty() || (Index(beats.size()) == antennas && (!cube.real || !shifts.empty())),
+          "beats");
+  std::optional<frame::Coherent> coherent;
+  if (array) {
+    const auto& [grid, channels, rates, lags] = *array;
+    require(grid && grid->array.axes && Index(channels.size()) == grid->array.antennas &&
+                lags > 0 && !pulse,
+            "coherent");
+    require(*std::max_element(channels.begin(), channels.end()) < antennas, "coherent");
+    coherent.emplace(frame::Coherent{*grid, channels, per_cell(rates, cells, "coherent"), lags});
+  }
+  const frame::Options options{automatic,
+                               per_cell(pfa, cells, "pfa"),
+                               per_cell(admit, cells, "admit"),
+                               strictest,
+                               weights_of(weights, cube),
+                               remove_static,
+                               clutter,
+                               pulse ? &*pulse : nullptr,
+                               shifts,
+                               beats,
+                               coherent};
   auto [screening, scene, samples, stopwatch] = with_team(
       cube, threads, [&](Team& team) { return frame::search(std::move(frame), options, team); });
-  const Index antennas = cube.antennas * std::max<Index>(Index(shifts.size()), 1);
+  // The caller's own samples are not handed back.
+  if (scene.whole.values == cube.values) scene.whole = {};
   return py::make_tuple(screening_of(screening, cube), handed(samples), stopwatch.laps,
                         tones_of(scene.targets, antennas), handed<double>(scene.p_values),
                         handed<double>(scene.power), handed<double>(scene.variance),
                         copied(scene.usual), handed<bool>(scene.clutter),
-                        handed<int32_t>(scene.regions), copied(scene.doubts));
+                        handed<int32_t>(scene.regions), copied(scene.doubts),
+                        handed<bool>(scene.dense), handed(scene.whole));
 }
 
 }  // namespace
@@ -222,7 +246,7 @@ void bind_frames(py::module_& m) {
         "automatic"_a, "weights"_a, "threads"_a);
   m.def("search", search_frame, "frame"_a, "valid"_a, py::kw_only(), "unit"_a, "gated"_a,
         "automatic"_a, "pfa"_a, "admit"_a, "strictest"_a, "weights"_a, "remove_static"_a,
-        "clutter"_a, "pulse"_a, "shifts"_a, "threads"_a);
+        "clutter"_a, "pulse"_a, "shifts"_a, "beats"_a, "coherent"_a, "threads"_a);
 }
 
 }  // namespace csradar::bindings

@@ -133,7 +133,7 @@ Direction Array::into_view(const Direction& u) const {
   return held.matrix().normalized();
 }
 
-Grid::Grid(const Array& given) : array(given) {
+Grid::Grid(Layout layout) : array(std::move(layout)) {
   constexpr double kMostBeams = 1 << 20;
   const Eigen::Array2d needed = (array.bend.diagonal().array().sqrt() / kStep).ceil();
   if (4 * needed.prod() > kMostBeams || needed.maxCoeff() * double(array.antennas) > 4 * kMostBeams)

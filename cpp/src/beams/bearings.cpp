@@ -14,7 +14,7 @@ namespace csradar::beams {
 namespace {
 
 constexpr double kRounding = 1e-9;   // the variance that single precision leaves in a beam
-constexpr Index kFewWaves = 4;  // which cost so little that no short cut is taken
+constexpr Index kFewWaves = 4;       // which cost so little that no short cut is taken
 constexpr Index kMostWaves = 48;     // in a joint fit, whose work grows as their cube
 const double kSure = std::log(100);  // the cost by which an answer must beat its rivals
 
@@ -210,7 +210,9 @@ class Judge {
       model = std::move(more);
       // It is no use going on if all the waves that are left, at this pace, would not make it fit.
       const double best = model.misfit - pace * double(most - model.size());
-      if (model.size() > kFewWaves && pace < needed(model) && best > plausible(array_.freedom(most)) * allowed(kGainError)) break;
+      if (model.size() > kFewWaves && pace < needed(model) &&
+          best > plausible(array_.freedom(most)) * allowed(kGainError))
+        break;
     }
     if (model.size() == 1) return false;
     fit_.solve(model);

@@ -74,7 +74,7 @@ std::vector<Scatterer> scatterers(const Grid& grid, const DenseSearch& search, I
   const Array& array = grid.array;
   const Samples& frame = search.frame;
   const Spectrum spectrum = [&] {
-    Team team(threads);
+    Team team(threads, &interrupt);
     return Spectrum(array, frame, true, search.shape, team);
   }();
   std::vector<std::vector<Site>> rows(spectrum.rows);

@@ -36,9 +36,8 @@ Spectrum::Spectrum(const Array& given, const Samples& samples, bool tapered, con
       range(gated ? Axis{samples.length, samples.length} : axis_of(samples.length, tapered)),
       doppler(axis_of(samples.chirps, tapered)),
       rows(samples.bins * range.points / range.bins),
-      used_(samples.used),
+      samples_(samples),
       tapered_(tapered),
-      bins_(samples.bins),
       shape_(shape),
       slow_(doppler.points),
       values_(new Packed[range.points * array.packs * doppler.points]),
@@ -48,26 +47,29 @@ Spectrum::Spectrum(const Array& given, const Samples& samples, bool tapered, con
   const fft::Columns<float> fast(range.points);
   const auto across = taper(samples.length, tapered && !gated);
   const auto along = taper(samples.chirps, tapered);
-  const Index used = Index(used_.size());
-  team.for_each(array.packs * used, [&](Index task, Index) {
-    const Index pack = task / used, chirp = used_[task % used];
-    std::vector<Complex> values(samples.length);
+  std::vector<Chirp> chirps(team.size(), Chirp::Zero(samples.length, array.antennas));
+  const Index work = array.antennas * samples.length;
+  team.for_each(Index(samples.used.size()), work, [&](Index i, Index member, Heartbeat&) {
+    const Index chirp = samples.used[i];
+    samples.read(chirp, chirps[member]);
     Signal<float> column;
-    zero(column, range.points);
-    for (Index k = pack * kWidth; k < std::min((pack + 1) * kWidth, array.antennas); ++k) {
-      if (!get(array.levels, k)) continue;
-      samples.read(task % used, k, values.data());
-      for (Index n = 0; n < samples.length; ++n)
-        set(column, n * kWidth + k % kWidth, values[n] * (across[n] * along[chirp]));
+    for (Index pack = 0; pack < array.packs; ++pack) {
+      zero(column, range.points);
+      for (Index k = pack * kWidth; k < std::min((pack + 1) * kWidth, array.antennas); ++k)
+        for (Index n = 0; n < samples.length && get(array.levels, k); ++n)
+          set(column, n * kWidth + k % kWidth, chirps[member](n, k));
+      for (Index n = 0; n < samples.length && tapered; ++n)
+        column[n] = column[n] * Pack<float>::all(across[n] * along[chirp]);
+      if (!gated) fast.forward(column.data());
+      for (Index row = 0; row < range.points; ++row)
+        line(row, pack)[chirp] = column[gated ? row : fast.place(row)];
     }
-    if (!gated) fast.forward(column.data());
-    for (Index row = 0; row < range.points; ++row)
-      line(row, pack)[chirp] = column[gated ? row : fast.place(row)];
   });
   std::vector<Index> empty;
   for (Index chirp = 0; chirp < doppler.points; ++chirp)
-    if (!std::binary_search(used_.begin(), used_.end(), chirp)) empty.push_back(chirp);
-  team.for_each(range.points, [&](Index row, Index) {
+    if (!std::binary_search(samples_.used.begin(), samples_.used.end(), chirp))
+      empty.push_back(chirp);
+  team.for_each(range.points, array.antennas * doppler.points, [&](Index row, Index, Heartbeat&) {
     for (Index pack = 0; pack < array.packs; ++pack) {
       for (const Index chirp : empty) line(row, pack)[chirp] = Packed::all(0);
       slow_.forward(line(row, pack));
@@ -87,7 +89,7 @@ void Spectrum::measure_noise(Index row) {
     sum += power.sum() / shape, ++count;
   }
   noise_[row] = sum / std::max(count, 1.0);
-  freedom_[row] = count / double(doppler.points) * double(Index(used_.size()) * array.live);
+  freedom_[row] = count / double(doppler.points) * double(Index(samples_.used.size()) * array.live);
 }
 
 void Spectrum::take(Index row, Index column, Snapshot& channels) const {
@@ -118,13 +120,13 @@ double Spectrum::in_own_beam(double height, Index row, Index column, double offs
     return dot(response.data(), x.data(), array.packs);
   };
   // Missing chirps spread the peak itself along Doppler, and leave fewer independent values.
-  const double share = double(used_.size()) / double(doppler.bins);
+  const double share = double(samples_.used.size()) / double(doppler.bins);
   Signal<float> echo;
   zero(echo, doppler.points);
   Complex amplitude = 0;
   if (share < 1) {
     const double turn = 2 * kPi * (double(column) + offset) / double(doppler.points);
-    for (const Index chirp : used_)
+    for (const Index chirp : samples_.used)
       echo[chirp] = Packed::all(Complex(std::polar(1.0, turn * double(chirp))));
     slow_.forward(echo.data());
     amplitude = beam(row, column) / get(echo, slow_.place(column) * kLanes<float>);
@@ -133,6 +135,8 @@ double Spectrum::in_own_beam(double height, Index row, Index column, double offs
   for (const bool in_range : {false, true}) {
     // Under a taper there are no far sidelobes, and what lies along a beam is a wall or a rail.
     if (in_range && tapered_) break;
+    // In Doppler division, a target has copies of itself along Doppler.
+    if (!in_range && !samples_.shifts.empty()) continue;
     const Axis& axis = in_range ? range : doppler;
     const double weight = in_range ? 1 : share;
     const Index reach = std::min(kReach, (axis.bins - 1) / 2);

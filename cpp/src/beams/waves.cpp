@@ -34,7 +34,8 @@ void Fitter::subtract(Model& model) {
   basis_.resize(model.size() * (1 + array.axes) * array.packs), residual = x;
   known_.resize(model.size(), Direction::Constant(NAN));
   for (Index j = 0; j < model.size(); ++j) {
-    if (known_[j] != model.waves[j].at) array.respond(known_[j] = model.waves[j].at, &basis_[j * array.packs]);
+    if (known_[j] != model.waves[j].at)
+      array.respond(known_[j] = model.waves[j].at, &basis_[j * array.packs]);
     add(residual.data(), -model.waves[j].amplitude, response(j), array.packs);
   }
   model.misfit = energy(residual);

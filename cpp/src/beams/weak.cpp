@@ -14,6 +14,52 @@ double folded(double cycles, Index lag, Index lags) {
   return std::remainder(cycles + double(lag), double(lags));
 }
 
+// The variance of the times of the chirps in use, in frames squared.
+double time_variance(const Samples& samples) {
+  const Eigen::ArrayXd times =
+      Eigen::Array<Index, -1, 1>::Map(samples.used.data(), Index(samples.used.size()))
+          .cast<double>() /
+      double(samples.chirps);
+  return (times - times.mean()).square().mean();
+}
+
+constexpr double kEvenTimes = 1.0 / 12;  // that of times that fill their span
+
+// The chance that a cell of noise holds a peak of a given height in some beam: the expected Euler
+// characteristic of a chi-square field with two degrees of freedom (Worsley, 1994). In D dimensions
+// its density is sqrt(det Lambda) He_D(sqrt(2 h)) exp(-h) / (2 pi)^(D / 2), where Lambda is the
+// covariance of the phases' slopes. The rim of the sky adds a term of one dimension less.
+class BeamLaw {
+ public:
+  BeamLaw(const Array& array, const WeakSearch& search)
+      : dimension_(1 + !search.residual.gated + int(array.axes)) {
+    double cell = double(search.lags) * std::sqrt(2 * kPi * time_variance(search.residual));
+    if (!search.residual.gated) cell *= std::sqrt(2 * kPi * kEvenTimes);
+    const Eigen::Matrix2d& bend = array.bend;
+    const double area = std::sqrt(bend(0, 0) * bend(1, 1) - bend(0, 1) * bend(0, 1));
+    inside_ = cell * area * (array.axes == 2 ? 0.5 : std::sqrt(2 / kPi));
+    rim_ = cell * (array.axes == 2 ? std::sqrt(kPi * bend.trace()) / 2 : 1);
+  }
+
+  double chance(double height) const {
+    if (height < dimension_) return 1;  // Lower down, the characteristic counts holes too.
+    const double x = std::sqrt(2 * height);
+    const double density = inside_ * hermite(dimension_, x) + rim_ * hermite(dimension_ - 1, x);
+    return std::min(density * std::exp(-height), 1.0);
+  }
+
+  double threshold(double wanted) const {
+    double height = dimension_ + std::log((inside_ + rim_) / wanted + 1);
+    for (int step = 0; step < 10 && chance(height) > 0; ++step)
+      height += std::log(chance(height) / wanted);
+    return std::max<double>(height, dimension_);
+  }
+
+ private:
+  int dimension_;
+  double inside_, rim_;
+};
+
 struct Peak {
   WeakTarget target;
   Snapshot response;
@@ -86,8 +132,11 @@ class RowSearch {
     if (height < threshold_) return;
 
     const double bins = double(spectrum_.range.bins);
+    const double bound = 1 / (2 * std::pow(2 * kPi, 2) * height);  // Cramer and Rao's
     WeakTarget target{std::fmod(spectrum_.range.bin(double(row) + moves[0]) + bins, bins),
                       spectrum_.cycles(double(column) + moves[1]) * double(spectrum_.doppler.bins),
+                      spectrum_.gated ? 0 : bound / kEvenTimes,
+                      bound / time_variance(search_.residual),
                       spectrum_.cell(row, column),
                       height,
                       0,
@@ -115,6 +164,14 @@ double leak(const Peak& from, const Peak& to, const WeakSearch& search) {
   const double apart = std::remainder(from.target.range - to.target.range, double(samples.length));
   if (std::abs(apart) > (samples.gated ? 0.5 : 4)) return 0;
   const double turn = 2 * kPi * (from.target.doppler - to.target.doppler) / double(samples.chirps);
+  // In Doppler division, a target's lines also line up in part at the differences of the shifts.
+  for (const double first : samples.shifts)
+    for (const double second : samples.shifts)
+      if (std::abs(apart) < 1 &&
+          std::abs(std::remainder(turn - 2 * kPi * (first - second), 2 * kPi)) *
+                  double(samples.chirps) <
+              2 * kPi)
+        return 1;
   std::complex<double> along = 0;
   for (const Index chirp : samples.used) along += std::polar(1.0, turn * double(chirp));
   return std::abs(along) / double(samples.used.size()) / std::max(kPi * std::abs(apart), 1.0) *
@@ -123,42 +180,7 @@ double leak(const Peak& from, const Peak& to, const WeakSearch& search) {
 
 }  // namespace
 
-// The expected Euler characteristic of a chi-square field with two degrees of freedom (Worsley,
-// 1994). In D dimensions its density is sqrt(det Lambda) He_D(sqrt(2 h)) exp(-h) / (2 pi)^(D / 2),
-// where Lambda is the covariance of the phases' slopes. The rim of the sky adds a dimension less.
-BeamLaw::BeamLaw(const Array& array, const WeakSearch& search) {
-  const Samples& samples = search.residual;
-  double mean = 0, square = 0;
-  for (const Index chirp : samples.used) mean += double(chirp), square += double(chirp * chirp);
-  mean /= double(samples.used.size()), square /= double(samples.used.size());
-  double cell =
-      double(search.lags) * std::sqrt(2 * kPi * (square - mean * mean)) / double(samples.chirps);
-  if (!samples.gated)
-    cell *= std::sqrt(kPi / (2 * 3));  // the samples' times have a variance of 1/12
-  const Eigen::Matrix2d& bend = array.bend;
-  const double area = std::sqrt(bend(0, 0) * bend(1, 1) - bend(0, 1) * bend(0, 1));
-  dimension_ = 1 + !samples.gated + int(array.axes);
-  inside_ = cell * area * (array.axes == 2 ? 0.5 : std::sqrt(2 / kPi));
-  rim_ = cell * (array.axes == 2 ? std::sqrt(kPi * bend.trace()) / 2 : 1);
-}
-
-double BeamLaw::chance(double height) const {
-  if (height < dimension_) return 1;  // lower down, the characteristic counts holes too
-  const double x = std::sqrt(2 * height);
-  return std::min(
-      (inside_ * hermite(dimension_, x) + rim_ * hermite(dimension_ - 1, x)) * std::exp(-height),
-      1.0);
-}
-
-double BeamLaw::threshold(double wanted) const {
-  double height = dimension_ + std::log((inside_ + rim_) / wanted + 1);
-  for (int step = 0; step < 10 && chance(height) > 0; ++step)
-    height += std::log(chance(height) / wanted);
-  return std::max<double>(height, dimension_);
-}
-
-std::vector<WeakTarget> weak_targets(const Grid& grid, const WeakSearch& search, Team& team,
-                                     const std::function<void()>& beat) {
+std::vector<WeakTarget> weak_targets(const Grid& grid, const WeakSearch& search, Team& team) {
   const Array& array = grid.array;
   const Spectrum spectrum(array, search.residual, false, search.shape, team);
   std::vector<Snapshot> factors(spectrum.doppler.points * search.lags);
@@ -167,9 +189,8 @@ std::vector<WeakTarget> weak_targets(const Grid& grid, const WeakSearch& search,
                     factors[i]);
   std::vector<RowSearch> searches(team.size(), {grid, spectrum, search, factors});
   std::vector<std::vector<Peak>> rows(spectrum.rows);
-  for (Index first = 0, batch = 4 * team.size(); first < spectrum.rows; first += batch, beat())
-    team.for_each(std::min(batch, spectrum.rows - first),
-                  [&](Index i, Index member) { searches[member].run(first + i, rows[first + i]); });
+  team.for_each(spectrum.rows, array.antennas * spectrum.doppler.points,
+                [&](Index row, Index member, Heartbeat&) { searches[member].run(row, rows[row]); });
 
   // From the highest down, a peak must pass without the sidelobes of those before it.
   std::vector<Peak> peaks, kept;
@@ -184,7 +205,8 @@ std::vector<WeakTarget> weak_targets(const Grid& grid, const WeakSearch& search,
       size -= std::sqrt(other.target.height) * leak(other, peak, search);
     peak.target.p_value = law.chance(size * std::abs(size));
     if (peak.target.p_value >= search.pfa(peak.target.cell)) continue;
-    found.push_back(peak.target), kept.push_back(std::move(peak)), beat();
+    found.push_back(peak.target), kept.push_back(std::move(peak));
+    team.heartbeat().beat(Index(kept.size()));
   }
   return found;
 }

@@ -1,5 +1,6 @@
 #include "csradar/frame/scene.hpp"
 
+#include "csradar/frame/coherent.hpp"
 #include "csradar/frame/restoration.hpp"
 #include "csradar/map/listing.hpp"
 #include "csradar/points/locator.hpp"
@@ -43,7 +44,8 @@ Cube without_dense(Frame& frame, const Cube& cube, View& view, const Flags& dens
 }
 
 points::Findings find_points(Frame& frame, View& view, const Flags& dense, const Options& options,
-                             double* p_values, Stopwatch& stopwatch, Team& team) {
+                             double* p_values, std::vector<Target>& in_beams, Stopwatch& stopwatch,
+                             Team& team) {
   points::Request request{{}, options.pfa, options.admit, options.strictest, view.model.excess[0]};
   std::vector<double>& spent = request.noise.spent;
   // Each gate may have its own pulses, but all have the restored ones.
@@ -74,6 +76,10 @@ points::Findings find_points(Frame& frame, View& view, const Flags& dense, const
   // The map lists what the tones had no room for, unless it rests on a restoring fit.
   if (found.full && !frame.mask.whole()) found.doubts.add(kNotSparse);
   stopwatch.lap("points");
+  if (options.coherent) {
+    in_beams = targets_in_beams(seen, cube, view, dense, found.targets, options, team);
+    stopwatch.lap("beams");
+  }
   return found;
 }
 
@@ -95,22 +101,13 @@ double noise_gain(const Frame& frame) {
 Cube from_tones(const Frame& frame, const std::vector<Target>& tones, Heartbeat& heartbeat) {
   const Cube cube = frame.cube.blank();
   const Index chirps = cube.chirps, samples = cube.samples;
-  const auto time = [](Index i, Index count) { return (double(i) + 0.5) / double(count) - 0.5; };
   std::vector<Eigen::ArrayXcd> echoes(chirps * cube.antennas, Eigen::ArrayXcd::Zero(samples));
-  Eigen::ArrayXcd fast = echoes[0];
   for (const Target& tone : tones)
     for (Index c = 0; c < chirps && tone.fitted; ++c) {
       heartbeat.beat(cube.antennas * samples);
-      const double slow = time(c, chirps), first = time(0, chirps),
-                   range = tone.range + tone.walk * slow;
-      for (Index s = 0; s < samples && (c == 0 || tone.walk != 0); ++s)
-        fast[s] =
-            frame.gated ? double(s == nearest(range)) : turn(range * double(s) / double(samples));
-      const double doppler =
-          tone.doppler + tone.bend * (slow + first) / 2 + tone.walk * time(0, samples);
-      const Complex phase = turn(doppler * (slow - first)) * (1.0 + cube.real) / cube.unit;
+      const Eigen::ArrayXcd echo = echo_of(frame, tone, c);
       for (Index k = 0; k < cube.antennas; ++k)
-        echoes[c * cube.antennas + k] += fast * (phase * tone.x[k]);
+        echoes[c * cube.antennas + k] += echo * (tone.x[k] / cube.unit);
     }
   for (Index k = 0; k < cube.antennas; ++k) {
     double share = 0;
@@ -153,6 +150,22 @@ void scale_by_gate(std::vector<Target>& targets, const Pulse& pulse, Index chirp
 
 }  // namespace
 
+Eigen::ArrayXcd echo_of(const Frame& frame, const Target& tone, Index chirp) {
+  const Index chirps = frame.cube.chirps, samples = frame.cube.samples;
+  const auto time = [](Index i, Index count) { return (double(i) + 0.5) / double(count) - 0.5; };
+  const double slow = time(chirp, chirps), first = time(0, chirps);
+  const double range = tone.range + tone.walk * slow;
+  const double doppler =
+      tone.doppler + tone.bend * (slow + first) / 2 + tone.walk * time(0, samples);
+  const Complex step = turn(range / double(samples));
+  Complex value = turn(doppler * (slow - first)) * (1.0 + frame.cube.real);
+  Eigen::ArrayXcd echo = Eigen::ArrayXcd::Zero(samples);
+  if (frame.gated) echo[wrapped(nearest(range), samples)] = value;
+  for (Index s = 0; s < samples && !frame.gated; ++s)
+    echo[s] = std::exchange(value, times(value, step));
+  return echo;
+}
+
 bool is_ambiguous(Frame& frame, Team& team) {
   constexpr double kHighLobe = 0.55;  // A random half of 32 chirps seldom has one so high.
   const Mask& mask = frame.mask;
@@ -184,8 +197,11 @@ Scene scene_of(Frame& frame, View& view, bool ambiguous, const Options& options,
 
   std::vector<double> noise = view.model.noise;
   points::Findings found{};
+  std::vector<Target> in_beams;
+  if (options.coherent && options.shifts.empty() && dense_cells)
+    scene.dense = dense, scene.whole = frame.mask.whole() ? frame.cube : view.restored->frame;
   if (dense_cells < bins * chirps) {
-    found = find_points(frame, view, dense, options, scene.p_values[0], stopwatch, team);
+    found = find_points(frame, view, dense, options, scene.p_values[0], in_beams, stopwatch, team);
     // The restored frame's errors matter only where no tones have checked it.
     const uint32_t unchecked = frame.gated && frame.mask.holes ? kFewPulses | kAliased : 0;
     for (Index r = 0; r < bins; ++r)
@@ -213,6 +229,7 @@ Scene scene_of(Frame& frame, View& view, bool ambiguous, const Options& options,
     const bool crowded = std::count_if(scene.targets.begin(), scene.targets.end(), is_dense) > kFew;
     for (Index r = 0; r < bins && crowded; ++r)
       if (any(view.dense.cells[r], chirps)) scene.doubts[r] |= kNotSparse;
+    add_from_beams(frame, std::move(in_beams), options, scene.targets);
     return scene;
   }
   if (options.pulse) scale_by_gate(found.targets, *options.pulse, chirps, -1);
@@ -228,6 +245,7 @@ Scene scene_of(Frame& frame, View& view, bool ambiguous, const Options& options,
   if (options.pulse) scale_by_gate(scene.targets, *options.pulse, chirps, 1);
   if (!frame.mask.whole() && is_overrun(scene.targets, double(frame.mask.count)))
     scene.doubts.add(kNotSparse);
+  add_from_beams(frame, std::move(in_beams), options, scene.targets);
   return scene;
 }
 

@@ -1,5 +1,6 @@
 #include "csradar/frame/search.hpp"
 
+#include "csradar/frame/coherent.hpp"
 #include "csradar/frame/lines.hpp"
 #include "csradar/frame/narrowband.hpp"
 #include "csradar/frame/restoration.hpp"
@@ -65,12 +66,16 @@ Searched search(Frame frame, const Options& options, Team& team) {
       options.pulse ? narrowband_tones(frame, *options.pulse, team) : std::vector<double>{};
   if (!tones.empty() && options.automatic) frame.cube = notched(frame, tones, team.heartbeat());
   const bool divided = !options.shifts.empty();
+  const auto align = [&] {
+    if (!options.beats.empty()) frame.cube = without_delays(frame.cube, options.beats, team);
+  };
+  if (!divided) align();
   const restore::Request request{frame.gated,
                                  divided ? restore::Output::kNothing : restore::Output::kForSearch,
                                  divided ? nullptr : options.weights};
   Screening screening = screen(frame, options.automatic, request, options.pulse, team);
   if (!tones.empty() && !options.automatic) screening.doubts.add(kNarrowband);
-  if (divided) frame = shifted_back(frame, options.shifts), screening.fit.reset();
+  if (divided) frame = shifted_back(frame, options.shifts), align(), screening.fit.reset();
   Cube samples = options.pulse ? compressed(frame, *options.pulse, team) : frame.cube;
   if (options.pulse && lacks_a_column(frame.mask))
     frame = unblanked(frame, *options.pulse), screening.fit.reset();
@@ -100,7 +105,8 @@ Searched search(Frame frame, const Options& options, Team& team) {
   }
   stopwatch.lap("map");
 
-  // 5. Take the dense returns out, 6. fit the points, and 7. let the map have the last word.
+  // 5. Take the dense returns out, 6. fit the points and test the beams of what they leave, and
+  // 7. let the map have the last word.
   Scene scene = scene_of(frame, second ? *second : *view, ambiguous, options, stopwatch, team);
   if (second) blind(scene, notches, *view, frame.cube.unit);
   for (const Target& line : lines)

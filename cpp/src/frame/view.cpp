@@ -68,7 +68,8 @@ Index View::fewer_channels() const {
 }
 
 restore::Request first_request(const Frame& frame, const Options& options) {
-  return {frame.gated, frame.mask.holes ? restore::Output::kForSearch : restore::Output::kBins,
+  const bool in_time = frame.mask.holes || options.coherent;
+  return {frame.gated, in_time ? restore::Output::kForSearch : restore::Output::kBins,
           options.weights};
 }
 

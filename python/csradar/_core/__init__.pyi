@@ -162,6 +162,8 @@ def search(
     clutter: bool,
     pulse: tuple[Any, ...] | None,
     shifts: Sequence[float],
+    beats: Sequence[float],
+    coherent: tuple[Any, ...] | None,
     threads: int,
 ) -> tuple[Any, ...]: ...
 
@@ -172,10 +174,10 @@ def beams(
 
 # Gives the costs of the lags, and the fields of radar.points.bearings.Sources.
 def bearings(
-    handle: object, channels: _Array, cycles: _Array, prior: _Array, ratio: _Array, threads: int
+    grid: object, channels: _Array, cycles: _Array, prior: _Array, ratio: _Array, threads: int
 ) -> tuple[_Array, dict[str, Any]]: ...
 def scatterers(
-    handle: object,
+    grid: object,
     frame: _Array,
     gated: bool,
     searched: _Array,

@@ -10,7 +10,7 @@ from csradar.detectors.caveats import range_bins, voice
 from csradar.operators.echoes import checked_pulse
 from csradar.radar import priors, pulses
 from csradar.radar.frame.samples import checked_frame
-from csradar.radar.points import cloud, delays, division, folds
+from csradar.radar.points import array, cloud, division, folds, scatterers
 from csradar.radar.points.parameters import RadarParameters, checked
 from csradar.radar.result import RangeDopplerMap, assemble
 from csradar.radar.scene import Options, search
@@ -37,6 +37,7 @@ def range_doppler(
     unfold: bool = False,
     range_limits: tuple[float, float] | None = None,
     pulse: ArrayLike | None = None,
+    coherent: bool | None = None,
     threads: int | None = None,
 ) -> RangeDopplerMap:
     """Find the targets in a frame of which chirps or samples may be missing.
@@ -77,6 +78,10 @@ def range_doppler(
     pulse : array_like, shape (L,), optional
         The pulse that was sent. The last axis then holds its raw echoes, as for `PulseEchoes`,
         and range bins are delays in samples.
+    coherent : bool, optional
+        Also test the beams of the array, which finds weaker targets, and list a dense scene by its
+        peaks over range, Doppler and bearing. The default is to do so if `radar` has 24 or more
+        `antennas`.
     threads : int, optional
         Every core by default. The result does not depend on it.
 
@@ -101,6 +106,7 @@ def range_doppler(
         unfold=unfold,
         range_limits=range_limits,
         pulse=pulse,
+        coherent=coherent,
         threads=threads,
     )
     return detector(frame, valid, prior)
@@ -126,6 +132,7 @@ class RangeDopplerDetector:
     # For a detector that version 0.1 pickled.
     _clutter, _limits, _unfold = True, None, False
     _pulse: Array | None = None
+    _coherent: bool | None = None
 
     def __init__(
         self,
@@ -140,6 +147,7 @@ class RangeDopplerDetector:
         unfold: bool = False,
         range_limits: tuple[float, float] | None = None,
         pulse: ArrayLike | None = None,
+        coherent: bool | None = None,
         threads: int | None = None,
     ) -> None:
         self._pfa = checks.pfa(pfa).copy()
@@ -147,6 +155,8 @@ class RangeDopplerDetector:
         self._radar = checked(radar)
         if pulse is not None:  # only then, since a checkpoint knows a detector by its pickle
             self._pulse, gated = checked_pulse(pulse), True
+        if coherent is not None:
+            self._coherent = array.is_coherent(coherent, radar, pulse is not None)
         self._carry, self._gated, self._remove_static = carry, bool(gated), bool(remove_static)
         self._clutter, self._limits = bool(clutter), _limits(range_limits)
         self._unfold = bool(unfold)
@@ -174,28 +184,46 @@ class RangeDopplerDetector:
         if self._radar is not None:
             cloud.check(self._radar, len(cube.alive))
             self._radar._check_frame(cube.valid.shape[1])
-            if not self._radar.doppler_shifts:
-                cube = delays.taken_out(cube, self._radar)
         if cube.real:
             priors.check_scale(prior)
         likely = self._prior(prior, shape)
         pfa = self._rates(likely, shape, carried_only=prior is None)
 
+        radar, rates = self._radar, np.fft.ifftshift(pfa, axes=1) if pfa.ndim else pfa
+        coherent = array.is_coherent(self._coherent, radar, self._pulse is not None)
         options = Options(
-            np.fft.ifftshift(pfa, axes=1) if pfa.ndim else pfa,
+            rates,
             None if likely is None else np.fft.ifftshift(likely, axes=1),
             isinstance(valid, str),
             self._remove_static,
             self._clutter,
             self._threads,
             None if self._pulse is None else pulses.described(self._pulse, cube.valid.any(axis=0)),
+            beats=array.beats(cube, radar),
+            coherent=array.beams_to_test(cube, radar, rates, self._unfold)
+            if radar and coherent
+            else None,
         )
         if self._radar is not None and self._radar.doppler_shifts:
             cube, scene, unsure = division.divided(cube, options, self._radar)
         else:
             (cube, scene), unsure = search(cube, options), None
+        dense = None
+        if radar is not None and scene.dense.size:
+            scene, dense = scatterers.listed(cube, scene, radar, options, self._unfold)
         masks = cube.masks(np.shape(frame))
-        result = assemble(cube, scene, pfa, self._radar, self._limits, self._unfold, unsure, masks)
+        result = assemble(
+            cube,
+            scene,
+            pfa,
+            self._radar,
+            self._limits,
+            self._unfold,
+            unsure,
+            masks,
+            dense,
+            self._threads,
+        )
         if self._carry:
             self.prior = priors.carry_over(likely, result, self._drift(result))
         voice(

@@ -13,7 +13,9 @@ from csradar.radar.frame.samples import Frame
 from csradar.radar.pictures import Picture
 from csradar.radar.points import bearings, division, repeats
 from csradar.radar.points.cloud import Points, points
+from csradar.radar.points.clusters import clusters
 from csradar.radar.points.parameters import RadarParameters
+from csradar.radar.points.scatterers import Scatterers
 from csradar.radar.scene import Scene
 
 _LOWEST_SNR = 1e-3  # a target in a null of the picture still has a finite snr_db
@@ -41,8 +43,9 @@ class RangeDopplerMap(Result):
         `adc_offset`, or like the I/Q `mirror` image of a stronger target, is marked so, is not
         `reliable`, and comes last. Nor is a likely range sidelobe of a stronger target.
         `power_db` is the mean of ``abs(amplitudes) ** 2`` in dB of the
-        samples' own unit. Each peak of an extended target is a record, and records that touch in
-        the picture share their `cluster`, which counts from 0.
+        samples' own unit. Each peak of an extended target is a record, and the records of one
+        object share their `cluster`, which counts from 0: they touch in the picture, move alike and
+        do not plainly differ in bearing.
 
         With the radar's `antennas`: `azimuth` and `elevation` in radians, `x`, `y` and `z` in m,
         a `_std` for each, and `ambiguous` where another bearing fits about as well. Targets that
@@ -159,6 +162,8 @@ def assemble(
     unfold: bool,
     unsure_band: Array | None,
     masks: tuple[Array, Array],
+    dense: Scatterers | None,
+    threads: int,
 ) -> RangeDopplerMap:
     """The last stage: centre the maps, and list the targets in bins and in units."""
     (bins, chirps), samples = scene.power.shape, frame.valid.shape[1]
@@ -197,7 +202,7 @@ def assemble(
     columns["reliable"] &= ~artefact & ~artefacts.range_sidelobes(tones, snr, chirps, frame.gated)
     if unsure_band is None and reliable.any() and repeats.repeated(scene, ~artefact):
         columns["reliable"][:] = False
-    found = points(frame, scene, radar, unfold, artefact, unsure_band)
+    found = points(frame, scene, radar, unfold, artefact, unsure_band, dense, threads)
     columns = {name: values[found.tone] for name, values in columns.items()}
     at, row, artefact = at[found.tone], row[found.tone], artefact[found.tone]
     if radar is not None:
@@ -221,7 +226,11 @@ def assemble(
             )
         scene.p_values[outside] = 1
     columns = {name: values[order] for name, values in columns.items()}
-    columns["cluster"] = _clusters(scene.regions.ravel()[tones.cell], found.tone[order])
+    tone = found.tone[order]
+    region = scene.regions.ravel()[tones.cell[tone]]
+    region = np.where(region > 0, region, -1 - tone)  # a tone in no region is its own
+    metres = radar.range_step(samples) if radar else np.nan
+    columns["cluster"] = clusters(columns, region, (samples, chirps), metres)
     targets = np.empty(len(order), [(name, values.dtype) for name, values in columns.items()])
     for name, values in columns.items():
         targets[name] = values
@@ -257,14 +266,6 @@ def _power_db(frame: Frame, row_means: Array, amplitudes: Array) -> Array:
     return np.asarray(10 * np.log10(np.maximum(power, np.finfo(float).tiny, dtype=float)))
 
 
-def _clusters(regions: Array, tone: Array) -> Array:
-    """Number the records' regions in the order that they come. A tone in no region is its own."""
-    _, first, which = np.unique(
-        np.where(regions[tone] > 0, regions[tone], -1 - tone), True, return_inverse=True
-    )
-    return np.argsort(np.argsort(first))[which]
-
-
 def _centred(values: Array) -> Array:
     half = (values.shape[1] + 1) // 2
     return np.concatenate([values[:, half:], values[:, :half]], axis=1)
@@ -285,7 +286,7 @@ def _add_points(
             columns["range"],
             radar.range_step(samples) * columns["range_bin_std"],
         )
-        columns["reliable"] &= ~columns["ambiguous"]
+        columns["reliable"] &= ~columns["ambiguous"] & ~found.skirt
     if unfolded:
         columns["velocity"] = velocity
         columns |= {"folds": found.fold, "velocity_ambiguous": found.unsure_fold}

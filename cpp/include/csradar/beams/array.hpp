@@ -89,10 +89,10 @@ struct Lobe {
 // the first axis, by an FFT if its positions are on a lattice, and then the rows are combined.
 class Grid {
  public:
-  explicit Grid(const Array& array);
+  explicit Grid(Layout layout);
   Index count() const { return (2 * half_[0] + 1) * (2 * half_[1] + 1); }
 
-  const Array& array;
+  const Array array;
 
  private:
   friend class Scanner;

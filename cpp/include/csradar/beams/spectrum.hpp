@@ -9,13 +9,16 @@
 
 namespace csradar::beams {
 
+using Chirp = Eigen::ArrayXXcf;  // samples x channels
+
 struct Samples {
   Index chirps, length;
-  Index bins;               // the range bins that can hold an echo
-  bool gated;               // the samples are range gates, and are not transformed
-  std::vector<Index> used;  // the chirps that have samples
-  // read(i, antenna, values) gives those of the chirp used[i], with zeros for any that are missing.
-  std::function<void(Index, Index, Complex*)> read;
+  Index bins;                  // the range bins that can hold an echo
+  bool gated;                  // the samples are range gates, and are not transformed
+  std::vector<Index> used;     // the chirps that have samples
+  std::vector<double> shifts;  // of transmitters that send at once, in cycles a chirp
+  // read(chirp, values) sets one of those chirps, with zeros for samples that are missing.
+  std::function<void(Index, Chirp&)> read;
 };
 
 // Positions on one axis of the spectrum, whose points are a bin apart or closer.
@@ -39,7 +42,8 @@ class Spectrum {
   void interpolate(double row, double column, Snapshot& channels) const;
 
   Index cell(Index row, Index column) const {
-    return std::min(range.nearest_bin(row), bins_ - 1) * doppler.bins + doppler.nearest_bin(column);
+    return std::min(range.nearest_bin(row), samples_.bins - 1) * doppler.bins +
+           doppler.nearest_bin(column);
   }
   // The Doppler phase from loop to loop, from -1/2 to 1/2.
   double cycles(double column) const {
@@ -67,9 +71,8 @@ class Spectrum {
     return &values_[(row * array.packs + pack) * doppler.points];
   }
 
-  const std::vector<Index>& used_;
+  const Samples& samples_;
   const bool tapered_;
-  const Index bins_;
   const float* const shape_;
   const fft::Columns<float> slow_;
   std::unique_ptr<Packed[]> values_;  // (row, pack of antennas, place of the column)

@@ -72,7 +72,7 @@ class Fitter {
   void solve(Model& model, Index axes);
   double plan_step(Model& model, std::vector<Direction>& steps);
 
-  Signal<float> basis_;  // the responses, and then their derivatives
+  Signal<float> basis_;           // the responses, and then their derivatives
   std::vector<Direction> known_;  // of the responses in it
   Table table_, moves_;
   std::vector<Index> pivots_;  // of each wave, in `table_`

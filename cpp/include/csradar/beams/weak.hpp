@@ -8,6 +8,7 @@ namespace csradar::beams {
 
 struct WeakTarget {
   double range, doppler;  // bins
+  double range_var, doppler_var;
   Index cell;
   double height;  // its beam's power over the noise
   double p_value;
@@ -22,19 +23,6 @@ struct WeakSearch {
   Index lags;                        // how many folds of the velocity are tried
 };
 
-// The chance that a cell of noise holds a peak of a given height in some beam.
-class BeamLaw {
- public:
-  BeamLaw(const Array& array, const WeakSearch& search);
-  double chance(double height) const;
-  double threshold(double chance) const;
-
- private:
-  int dimension_;
-  double inside_, rim_;
-};
-
-std::vector<WeakTarget> weak_targets(const Grid& grid, const WeakSearch& search, Team& team,
-                                     const std::function<void()>& beat);
+std::vector<WeakTarget> weak_targets(const Grid& grid, const WeakSearch& search, Team& team);
 
 }  // namespace csradar::beams

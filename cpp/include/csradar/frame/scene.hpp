@@ -14,6 +14,9 @@ bool is_ambiguous(Frame& frame, Team& team);
 Scene scene_of(Frame& frame, View& view, bool ambiguous, const Options& options,
                Stopwatch& stopwatch, Team& team);
 
+// What a tone of unit amplitude puts in a chirp. Real samples hold the real part of this.
+Eigen::ArrayXcd echo_of(const Frame& frame, const Target& tone, Index chirp);
+
 // Keeps the targets that pass `pfa`, and puts their p-values on the map.
 void mark_targets(const Frame& frame, const Options& options, Scene& scene);
 

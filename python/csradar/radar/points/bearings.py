@@ -13,6 +13,7 @@ import numpy as np
 
 from csradar import _core
 from csradar._common.results import Array
+from csradar._common.tones import Tones
 from csradar.radar.points import turns
 from csradar.radar.points.parameters import RadarParameters
 
@@ -25,10 +26,9 @@ _LEVEL = 0.02  # radians: a line within about a degree of level is level
 class Beams(NamedTuple):
     """The virtual array, as the core knows it."""
 
-    handle: object
+    grid: object
     axes: Array  # (0 to 2, 2): the lines in (x, z) along which it measures
     bend: Array  # (2, 2): the covariance of the phases' slopes over the cosines along x and z
-    places: int  # distinct positions
     count: int  # beams
     in_use: Array
 
@@ -79,20 +79,21 @@ def fitted(
     x: Array,
     cycles: Array,
     prior: Array,
-    ratio: Array,
+    tones: Tones,
     threads: int,
 ) -> tuple[Array, Sources]:
     """What the phases say against each lag, and the waves at the likeliest.
 
     `x` is (cells, 1 or lags, antennas), as the frame has them, and NaN for a cell with no bearing.
-    `cycles` (cells, lags) is the Doppler phase from loop to loop, `prior` each lag's cost, and
-    `ratio` each cell's power over its noise.
+    `cycles` (cells, lags) is the Doppler phase from loop to loop, and `prior` each lag's cost.
     """
     x = np.where(beams.in_use, x, 0)
     # The core works in single precision, which the frame's unit may lie beyond.
     unit = 2.0 ** np.frexp(np.fmax.reduce(np.abs(x.real), axis=None, initial=0))[1]
     x = (x / unit).astype(np.complex64)
-    costs, found = _core.bearings(beams.handle, x, cycles, prior, ratio, threads)
+    # Noise that the antennas share may lie all in one beam.
+    ratio = tones.ratio * tones.channels / np.count_nonzero(beams.in_use)
+    costs, found = _core.bearings(beams.grid, x, cycles, prior, ratio, threads)
     found["amplitudes"] *= unit
     return costs, Sources(**found)
 

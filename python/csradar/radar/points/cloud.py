@@ -6,7 +6,7 @@ import numpy as np
 
 from csradar._common.results import Array
 from csradar.radar.frame.samples import Frame
-from csradar.radar.points import bearings, folds, turns
+from csradar.radar.points import bearings, folds, scatterers, turns
 from csradar.radar.points.parameters import RadarParameters
 from csradar.radar.scene import Scene
 
@@ -25,6 +25,7 @@ class Points:
     fold: Array
     unsure_fold: Array
     sources: bearings.Sources | None
+    skirt: Array | np.bool_ = np.False_  # whether it may be the flank of a stronger scatterer
 
 
 def check(radar: RadarParameters, antennas: int) -> None:
@@ -52,13 +53,17 @@ def points(
     unfold: bool,
     artefact: Array,
     unsure_band: Array | None,
-    threads: int = 1,
+    dense: scatterers.Scatterers | None,
+    threads: int,
 ) -> Points:
     """`artefact` marks the tones that are no echo, and so have no bearing.
 
-    `unsure_band` marks those whose lines in Doppler division may be other transmitters'.
+    `unsure_band` marks those whose lines in Doppler division may be other transmitters'. The last
+    tones may be `dense` scatterers, which have their bearings already.
     """
     tones, chirps = scene.targets, len(frame.valid)
+    if dense is not None:
+        tones, artefact = tones[: dense.first], artefact[: dense.first]
     x = np.full((len(tones), len(frame.alive)), np.nan, complex)
     x[:, frame.alive] = tones.amplitudes
     tone, fold = np.arange(len(tones)), np.zeros(len(tones), int)
@@ -81,17 +86,21 @@ def points(
     prior = folds.prior(tones.doppler[:, None], deviation, slowest, chirps, span)
     echoes = np.where(artefact[:, None], np.nan, x)[:, None]
     cycles = tones.doppler[:, None] / chirps + slowest
-    by_lag, sources = bearings.fitted(beams, echoes, cycles, prior, tones.ratio, threads)
+    by_lag, sources = bearings.fitted(beams, echoes, cycles, prior, tones, threads)
     lag, unsure_lag = folds.best(by_lag + prior)
     fold = slowest[tone, lag]
     if unfold:
         fold, unsure, unsure_lag = folds.unfolded(frame, tones, tones.spread, radar, by_lag)
         if (fold % lags != lag).any():  # the walk has overruled the phases
             cycles = (tones.doppler / chirps + fold)[:, None]
-            sources = bearings.fitted(beams, echoes, cycles, 0 * cycles, tones.ratio, threads)[1]
+            sources = bearings.fitted(beams, echoes, cycles, 0 * cycles, tones, threads)[1]
     if len(none := np.flatnonzero(np.bincount(sources.cell, minlength=len(tones)) == 0)):
         virtual = turns.virtual(x[none], tones.doppler[none] / chirps + fold[none], radar)
         sources = sources.joined(bearings.blank(none, virtual))
+    sources.ambiguous[unsure_lag[sources.cell]] = True
+    unsure, skirt = unsure | band, np.zeros(len(sources.cell), bool)
+    if dense is not None:
+        sources, skirt = scatterers.beside(sources, dense, scene.targets, beams, chirps)
+        fold, unsure = np.r_[fold, dense.fold], np.r_[unsure, dense.unsure_fold]
     tone = sources.cell
-    sources.ambiguous[unsure_lag[tone]] = True
-    return Points(tone, sources.amplitudes, fold[tone], (unsure | band)[tone], sources)
+    return Points(tone, sources.amplitudes, fold[tone], unsure[tone], sources, skirt)

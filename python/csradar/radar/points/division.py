@@ -20,7 +20,7 @@ from csradar._common.tones import Tones, circular
 from csradar.detectors.tones import MAX_SAMPLES
 from csradar.radar import artefacts
 from csradar.radar.frame.samples import Frame
-from csradar.radar.points import bearings, delays, folds
+from csradar.radar.points import bearings, folds
 from csradar.radar.points.parameters import RadarParameters
 from csradar.radar.scene import Options, Scene, search
 
@@ -89,8 +89,10 @@ def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
         # The copies of real samples are complex, and have each target again in their upper half.
         rows = np.minimum(np.arange(samples), np.arange(samples, 0, -1))
         rows = np.minimum(rows, frame.bins - 1)
-        pfa = looser[rows] if looser.ndim else looser
-        wide = replace(wide, pfa=pfa, prior=None if options.prior is None else options.prior[rows])
+        wide = replace(wide, prior=None if options.prior is None else options.prior[rows])
+        if looser.ndim:
+            coherent = wide.coherent and wide.coherent._replace(pfa=options.pfa[rows])
+            wide = replace(wide, pfa=looser[rows], coherent=coherent)
     virtual, scene = search(frame, wide)
     scene = _nearest(scene, frame.bins)
     if not frame.gated:
@@ -127,7 +129,11 @@ def mirror_images(frame: Frame, scene: Scene, shifts: tuple[float, ...]) -> Arra
 
 def _nearest(scene: Scene, bins: int) -> Scene:
     """The first `bins` range bins."""
-    maps = {name: values[:bins] for name, values in vars(scene).items() if name != "targets"}
+    maps = {
+        name: values[:bins]
+        for name, values in vars(scene).items()
+        if isinstance(values, np.ndarray)
+    }
     return replace(scene, **maps).keeping(scene.targets.cell < bins * scene.power.shape[1])
 
 
@@ -248,7 +254,7 @@ def _by_phases(
         x = np.zeros((*prior.shape, len(alive)), complex)
         x[..., alive] = amplitudes
         beams = bearings.beams_of(radar, alive)
-        costs = prior + bearings.fitted(beams, x, 0 * prior, prior, tones.ratio, 1)[0]
+        costs = prior + bearings.fitted(beams, x, 0 * prior, prior, tones, 1)[0]
     best, unsure = folds.best(costs)
     chosen = (costs - folds.standing(doppler, chirps)).argmin(axis=1)
     column = np.rint(doppler[each, chosen]).astype(int) % chirps

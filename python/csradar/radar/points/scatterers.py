@@ -5,7 +5,8 @@ of their own, and others lie between its peaks. So the core searches the dense c
 what it finds takes the place of those peaks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,83 +17,140 @@ from csradar.radar.frame.samples import Frame
 from csradar.radar.points import bearings, folds
 from csradar.radar.points.clusters import pairs
 from csradar.radar.points.parameters import RadarParameters
-from csradar.radar.targets.scene import Scene
+from csradar.radar.scene import Options, Scene
 
-_HANN_VAR = 0.23  # of a peak's place under Hann's taper, in bins squared, times its SNR
+_HANN_VAR = 0.28  # of a peak's place from its three tapered bins, in bins squared, times its SNR
+_MAIN_LOBE = 2  # bins from the top of Hann's lobe to its first null
 
 
 @dataclass(frozen=True)
 class Scatterers:
-    """One value for each."""
+    """The scene's tones from the `first` on, with one value for each."""
 
-    tones: Tones
+    first: int
     sources: bearings.Sources
     fold: Array
     unsure_fold: Array
 
 
-def found_in(
-    frame: Frame,
-    scene: Scene,
-    whole: Array,
-    searched: Array,
-    radar: RadarParameters,
-    pfa: Array,
-    unfold: bool,
-    threads: int,
-) -> Scatterers:
-    """Search the cells `searched` of `whole`, the frame with nothing missing, over its unit."""
-    (bins, chirps), beams = scene.power.shape, bearings.beams_of(radar, frame.alive)
-    doppler = circular(np.arange(chirps), chirps)
-    slowest = folds.slowest(doppler, chirps, folds.lags(radar, unfold))
-    span = radar.transmitters if unfold else 1
-    prior = folds.prior(doppler[:, None], np.ones(1), slowest, chirps, span)
-    cube = whole
-    if not frame.alive.all():
-        cube = np.zeros((chirps, len(frame.alive), whole.shape[2]), np.complex64)
-        cube[:, frame.alive] = whole
-    variance = (scene.variance / frame.unit**2).astype(np.float32)
-    quiet = np.where(scene.regions > 0, 0, variance)
-    found = _core.scatterers(
-        beams.handle, cube, frame.gated, searched, variance, quiet, 1.0 * slowest, prior, threads
-    )
-    sources, height = bearings.Sources(**found["sources"]), found["height"]
+def listed(
+    frame: Frame, scene: Scene, radar: RadarParameters, options: Options, unfold: bool
+) -> tuple[Scene, Scatterers]:
+    """The scene with its dense cells' scatterers. Clutter is left to the summed powers."""
+    chirps, beams = scene.power.shape[1], bearings.beams_of(radar, frame.alive)
+    searched = scene.dense & ~scene.clutter
+    found = _searched(frame, scene, searched, radar, beams, options, unfold)
+    sources, height = bearings.Sources(**found["sources"]), np.maximum(found["height"], 1)
     sources.ambiguous[found["unsure"]] = True
     sources.amplitudes[:] *= frame.unit
-    # Each beam of the grid counts as a test, and the peak between them gains a little.
-    p_value = beams.count * height ** (len(beams.axes) / 2) * np.exp(-height)
-    at, zeros = found["range"], np.zeros(len(height))
-    variances = _HANN_VAR / np.maximum(height, 1)
-    tones = Tones(
-        range=np.maximum(at, 0) if not frame.wraps else at % bins,
+    zeros, wraps = np.zeros(len(height)), not (frame.gated or frame.real)
+    new = Tones(
+        range=found["range"] % len(scene.power) if wraps else np.maximum(found["range"], 0),
         doppler=found["doppler"],
-        range_var=variances * (not frame.gated),
-        doppler_var=variances,
+        range_var=_HANN_VAR / height * (not frame.gated),
+        doppler_var=_HANN_VAR / height,
         walk=zeros,
         bend=zeros,
         amplitudes=sources.amplitudes[:, frame.alive],
         ratio=found["power"],
         channels=zeros + np.count_nonzero(beams.in_use),
-        p_value=np.where(height > 1, np.minimum(p_value, 1), 1),
+        # Each beam of the grid is a test. That counts about twice the peaks that noise has, and so
+        # leaves half of the false alarms to the map.
+        p_value=np.minimum(beams.count * height ** (len(beams.axes) / 2) * np.exp(-height), 1),
         fitted=zeros > 0,
         spread=zeros > 0,
         cell=sources.cell,
     )
-    kept = tones.significant(pfa)
-    weaker, _ = in_one_lobe(tones, sources.direction, beams, chirps, 1)
-    kept[weaker] = False
-    return Scatterers(tones[kept], sources[kept], found["fold"][kept], found["unsure"][kept])
+    kept = new.significant(options.pfa)
+    if options.remove_static:
+        kept &= np.abs(new.doppler) >= 3 / 2
+    kept[_in_one_lobe(new, np.arange(len(new)), sources, beams, chirps, 1)[0]] = False
+
+    # A peak of the map gives way to the scatterers within a bin of it. Other targets, such as
+    # fitted tones and the ADC's offset, keep their place.
+    old = scene.targets
+    yields = searched.ravel()[old.cell] & ~old.fitted & np.isfinite(old.amplitudes[:, 0])
+    yields &= (old.cell > 0) | frame.gated
+    i, j = np.sort(
+        _near(np.r_[old.range, new.range], np.r_[old.doppler, new.doppler], chirps, 1), 0
+    )
+    i, j = (index[(i < len(old)) & (j >= len(old))] for index in (i, j))
+    j = j - len(old)
+    kept[j[~yields[i]]] = False
+    new.spread[j[old.spread[i]]] = True
+    old, new = old[np.bincount(i[kept[j]], minlength=len(old)) == 0], new[kept]
+    np.minimum.at(scene.p_values.ravel(), new.cell, new.p_value)
+    sources = replace(sources[kept], cell=len(old) + np.arange(len(new)))
+    scatterers = Scatterers(len(old), sources, found["fold"][kept], found["unsure"][kept])
+    joined = map(np.concatenate, zip(vars(old).values(), vars(new).values(), strict=True))
+    return replace(scene, targets=Tones(*joined)), scatterers
 
 
-def in_one_lobe(
-    tones: Tones, direction: Array, beams: bearings.Beams, chirps: int, bins: float
+def beside(
+    sources: bearings.Sources, dense: Scatterers, tones: Tones, beams: bearings.Beams, chirps: int
+) -> tuple[bearings.Sources, Array]:
+    """The other targets' `sources` and the scatterers', and which may be a scatterer's flank.
+
+    A peak of the map that lies in a stronger scatterer's lobe is no peak in its own beam. It may be
+    a second target, or a flaw of the first one's echo. Of a cell's weaker waves, those are dropped.
+    """
+    both = sources.joined(dense.sources)
+    weaker, stronger = _in_one_lobe(tones, both.cell, both, beams, chirps, _MAIN_LOBE)
+    skirt = np.zeros(len(both.cell), bool)
+    skirt[weaker[both.cell[stronger] >= dense.first]] = True
+    skirt &= (both.cell < dense.first) & ~tones.fitted[both.cell]
+    kept = ~skirt | (both.share > 0.5)
+    return both[kept], skirt[kept]
+
+
+def _searched(
+    frame: Frame,
+    scene: Scene,
+    cells: Array,
+    radar: RadarParameters,
+    beams: bearings.Beams,
+    options: Options,
+    unfold: bool,
+) -> dict[str, Any]:
+    whole = frame.cube if scene.whole is None else scene.whole
+    chirps, _, samples = whole.shape
+    cube = np.zeros((chirps, len(frame.alive), samples), np.complex64)
+    cube[:, slice(None) if frame.alive.all() else frame.alive] = whole * (1 / frame.unit)
+    if options.remove_static:
+        cube -= cube.mean(axis=0)
+    doppler = circular(np.arange(chirps), chirps)
+    slowest = folds.slowest(doppler, chirps, folds.lags(radar, unfold))
+    span = radar.transmitters if unfold else 1
+    prior = folds.prior(doppler[:, None], np.ones(1), slowest, chirps, span)
+    variance = (scene.variance / frame.unit**2).astype(np.float32)
+    quiet = variance * (scene.regions == 0)
+    return _core.scatterers(
+        beams.grid, cube, frame.gated, cells, variance, quiet, 1.0 * slowest, prior, options.threads
+    )
+
+
+def _near(at: Array, doppler: Array, chirps: int, bins: float) -> tuple[Array, Array]:
+    """The pairs that lie within so many `bins` in range and in Doppler."""
+    i, j = pairs(at, bins)
+    near = np.abs(circular(doppler[i] - doppler[j], chirps)) < bins
+    return i[near], j[near]
+
+
+def _in_one_lobe(
+    tones: Tones,
+    tone: Array,
+    sources: bearings.Sources,
+    beams: bearings.Beams,
+    chirps: int,
+    bins: float,
 ) -> tuple[Array, Array]:
-    """The weaker and the stronger of each pair in one beam, within `bins` in range and Doppler."""
-    i, j = pairs(tones.range, bins)
-    apart = direction[i] - direction[j]
-    # A beam is as wide as a radian of RMS phase, to each side.
-    near = ((apart @ beams.bend) * apart).sum(axis=1) < 1
-    near &= np.abs(circular(tones.doppler[i] - tones.doppler[j], chirps)) < bins
-    i, j = i[near], j[near]
-    first = tones.ratio[i] < tones.ratio[j]
-    return np.where(first, i, j), np.where(first, j, i)
+    """The weaker and the stronger of each pair of near sources that share a beam."""
+    i, j = _near(tones.range[tone], tones.doppler[tone], chirps, bins)
+    apart = sources.direction[i] - sources.direction[j]
+    # A beam reaches a radian of RMS phase to each side. Waves of one cell have been told apart.
+    same = (((apart @ beams.bend) * apart).sum(axis=1) < 1) & (
+        tones.cell[tone[i]] != tones.cell[tone[j]]
+    )
+    i, j = i[same], j[same]
+    first, second = (np.nansum(np.abs(sources.amplitudes[k]) ** 2, axis=1) for k in (i, j))
+    return np.where(first < second, i, j), np.where(first < second, j, i)
