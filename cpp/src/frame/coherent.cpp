@@ -62,17 +62,20 @@ std::vector<Target> targets_in_beams(const Frame& frame, const Cube& sparse, con
         line[n] *= float(frame.mask.any()[chirp * samples + n]);
     }
   };
+  // Some peaks of noise pass in the summed powers too, and the search between the points misses a
+  // few. So the beams' false targets are only their share of `pfa` if they are allowed more.
+  constexpr double kOverlap = 1.3;
   const map::Map<float> shape = noise_shape(frame, view, dense, removed);
   const double count = double(frame.mask.count) / double(frame.gated ? samples : 1);
   const beams::WeakSearch search{residual, count, shape[0],
-                                 [&](Index cell) { return coherent.pfa[cell]; }, coherent.lags};
+                                 [&](Index cell) { return kOverlap * coherent.pfa[cell]; }, coherent.lags};
 
   // A beam has the noise of one channel, or of one for each line in Doppler division.
   const double channels = double(std::max<size_t>(options.shifts.size(), 1));
   std::vector<Target> found;
   for (const beams::WeakTarget& weak : beams::weak_targets(coherent.grid, search, team)) {
     found.push_back({weak.range, weak.doppler, weak.range_var, weak.doppler_var, 0, 0,
-                     weak.height / channels, channels, weak.p_value, false, weak.cell,
+                     weak.height / channels, channels, weak.p_value / kOverlap, false, weak.cell,
                      std::vector<Complex>(sparse.antennas)});
     for (size_t channel = 0; channel < weak.amplitudes.size(); ++channel)
       if (const Index k = coherent.antennas[channel]; k >= 0)

@@ -60,6 +60,10 @@ def listed(
         fitted=zeros > 0,
         spread=zeros > 0,
         cell=sources.cell,
+        snr=found["power"] / sources.share,  # a record gets its share of this
+        offset=zeros > 0,
+        mirror=zeros > 0,
+        sidelobe=zeros > 0,
     )
     kept = new.significant(options.pfa)
     if options.remove_static:
@@ -70,7 +74,7 @@ def listed(
     # fitted tones and the ADC's offset, keep their place.
     old = scene.targets
     yields = searched.ravel()[old.cell] & ~old.fitted & np.isfinite(old.amplitudes[:, 0])
-    yields &= (old.cell > 0) | frame.gated
+    yields &= ~(old.offset | old.mirror)
     i, j = np.sort(
         _near(np.r_[old.range, new.range], np.r_[old.doppler, new.doppler], chirps, 1), 0
     )
