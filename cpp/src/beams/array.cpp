@@ -9,13 +9,14 @@ namespace {
 // Half wavelengths that count as no distance: they turn a wave by 2 degrees at most.
 constexpr double kFlat = 0.01;
 
-// exp(i angle): Taylor's series for a quarter of the angle, squared twice.
+// exp(i angle): Taylor's series for a quarter of the angle, squared twice. The error
+// is 100 dB down.
 CSRADAR_INLINE Packed phasor(Pack<float> angle) {
   using Lanes = Pack<float>;
   const Lanes cycles = angle * Lanes::all(float(0.5 / kPi)), one = Lanes::all(1);
   const Lanes x = (cycles - Lanes{Eigen::internal::print(cycles.raw)}) * Lanes::all(float(kPi / 2));
   Lanes cos = one, sin = one;
-  for (int n = 8; n > 0; n -= 2) {
+  for (int n = 6; n > 0; n -= 2) {
     cos = one - cos * (x * x * Lanes::all(1.f / float(n * (n - 1))));
     sin = one - sin * (x * x * Lanes::all(1.f / float(n * (n + 1))));
   }
@@ -155,7 +156,7 @@ Grid::Grid(Layout layout) : array(std::move(layout)) {
   rows_ = Index(heights.size());
   for (Index j = -half_[1]; j <= half_[1]; ++j)
     for (const float height : heights)
-      lifts_.push_back(std::polar(1.f, float(-height * double(j) * step_[1])));
+      lifts_.push_back(-std::polar(1.f, float((height - heights[0]) * double(j) * step_[1])));
 
   lay_lattice(along, rows_);
   if (!transform_) period_ = 2 * half_[0] + 1;
@@ -213,14 +214,16 @@ Scanner::Scanner(const Grid& given)
       scallop(std::pow(1 - kStep * kStep / 4, array.axes)),
       rows_(grid.rows_),
       tops_(grid.packs_),
+      gathered_((2 * grid.half_[1] + 1) * kLanes<float> + 1),
       power_(grid.visible_),
-      response_(array.packs) {}
+      weighted_(array.packs), response_(array.packs) {}
 
 double Scanner::scan(const Snapshot& x, double least) {
   const Index packs = grid.packs_, rows = grid.rows_;
   for (Snapshot& row : rows_) zero(row, packs);
+  for (Index p = 0; p < array.packs; ++p) weighted_[p] = x[p] * array.levels[p];
   for (Index k = 0; k < array.antennas; ++k) {
-    const Complex value = get(x, k) * get(array.levels, k);
+    const Complex value = get(weighted_, k);
     Snapshot& row = rows_[grid.row_[k]];
     if (grid.transform_)
       set(row, grid.slot_[k], get(row, grid.slot_[k]) + value);
@@ -251,9 +254,9 @@ void Scanner::form(Index pack) {
   const Index rows = grid.rows_, heights = 2 * grid.half_[1] + 1;
   Pack<float> top = Pack<float>::all(0);
   for (Index j = 0, at = pack * heights; j < heights; ++j, ++at) {
-    Packed sum = Packed::all(0);
-    for (Index r = 0; r < rows; ++r)
-      sum = sum + rows_[r][pack] * Packed::all(grid.lifts_[j * rows + r]);
+    Packed sum = rows_[0][pack];
+    for (Index r = 1; r < rows; ++r)
+      sum = less_conj_product(sum, Packed::all(grid.lifts_[j * rows + r]), rows_[r][pack]);
     top = max(top, power_[at] = sum.norm() * grid.visible_[at]);
   }
   tops_[pack] = top.largest();
@@ -266,25 +269,31 @@ const std::vector<Lobe>& Scanner::peaks(double least) {
   for (Index p = 0; p < packs; ++p)
     if (tops_[p] >= floor) form(p);
   const auto power = [&](Index i, Index j) {
-    if (std::abs(i) > wide || !formed_[grid.place(i) / kWidth] || !grid.visible(i, j)) return 0.f;
+    if (std::abs(i) > wide || !formed_[size_t(grid.place(i)) / kWidth]) return 0.f;
     return get(power_, grid.index(i, j));
   };
   const Pack<float> none = Pack<float>::all(0);
   peaks_.clear();
-  for (Index p = 0; p < packs; ++p)
-    for (Index j = -high; j <= high && tops_[p] >= floor; ++j) {
-      const Pack<float>* const at = &power_[p * (2 * high + 1) + high + j];
+  for (Index p = 0; p < packs; ++p) {
+    if (tops_[p] < floor) continue;
+    // The peaks over the heights are gathered without branches, which would be hard to predict.
+    Index count = 0;
+    const Pack<float>* at = &power_[p * (2 * high + 1)];
+    for (Index j = -high; j <= high; ++j, ++at) {
       const Pack<float> beside = max(j > -high ? at[-1] : none, j < high ? at[1] : none);
       const Pack<float> values = if_greater(beside, *at, none, *at);
-      if (values.largest() < floor) continue;
-      for (int lane = 0; lane < kWidth; ++lane) {
-        const float own = values[lane];
-        // On a wide lattice, one place holds a beam and its grating lobes.
-        for (Index i = grid.first_[p * kWidth + lane]; own >= floor && i <= wide; i += grid.period_)
-          if (own > power(i - 1, j) && own >= power(i + 1, j) && grid.visible(i, j))
-            peaks_.push_back({{double(i) * grid.step_[0], double(j) * grid.step_[1]}, 0, own});
-      }
+      for (int lane = 0; lane < kWidth; ++lane)
+        gathered_[count] = uint32_t((j + high) * kWidth + lane), count += values[lane] >= floor;
     }
+    for (Index n = 0; n < count; ++n) {
+      const Index j = Index(gathered_[n] / kWidth) - high, lane = gathered_[n] % kWidth;
+      const float own = power_[p * (2 * high + 1) + high + j][lane];
+      // On a wide lattice, one place holds a beam and its grating lobes.
+      for (Index i = grid.first_[p * kWidth + lane]; i <= wide; i += grid.period_)
+        if ((own > power(i - 1, j)) & (own >= power(i + 1, j)) && grid.visible(i, j))
+          peaks_.push_back({{double(i) * grid.step_[0], double(j) * grid.step_[1]}, 0, own});
+    }
+  }
   std::sort(peaks_.begin(), peaks_.end(), [](auto& a, auto& b) { return a.power > b.power; });
   return peaks_;
 }

@@ -46,7 +46,10 @@ class Judge {
     for (Index lag = 0; lag < lags; ++lag) {
       if (std::isinf(cell.prior[lag])) continue;
       if (!take(cell, lag, state)) return;
-      models[lag] = fit_.lone(), order.push_back(lag);
+      order.push_back(lag);
+      // For a lag that is not expected, a low beam on the grid tells enough.
+      if (cell.prior[lag] >= kSure) models[lag].misfit = 1 - fit_.scanner.scan(fit_.x);
+      if (4 * models[lag].misfit < 3) models[lag] = fit_.lone();
     }
     if (order.empty()) return;
     const double usual = allowed(kGainError);
@@ -58,11 +61,13 @@ class Judge {
     });
 
     const auto cost = [&](Index lag) {
-      return models[lag].misfit / usual + double(models[lag].size() - 1) * price_;
+      return models[lag].misfit / usual + double(std::max<Index>(models[lag].size() - 1, 0)) * price_;
     };
     std::vector<bool> cut_back(lags);
     Index best = order[0];
     for (const Index lag : order) {
+      if (!models[lag].size() && lag != order[0]) continue;
+      if (!models[lag].size()) take(cell, lag, state), models[lag] = fit_.lone();
       // A rival gets the waves that it could pay for, if it left as little as noise ever does.
       const double freedom = array_.freedom(models[best].size());
       const double floor = std::max(2 * freedom - plausible(freedom), 0.0) * noise_ / usual;
@@ -90,6 +95,7 @@ class Judge {
     for (const Index lag : order)
       state.unsure_lag |= lag != state.lag && costs[lag] + cell.prior[lag] <
                                                   costs[state.lag] + cell.prior[state.lag] + kSure;
+    if (!models[state.lag].size()) take(cell, state.lag, state), models[state.lag] = fit_.lone();
     state.model = std::move(models[state.lag]), state.cut_back = cut_back[state.lag];
   }
 
@@ -198,14 +204,14 @@ class Judge {
       if (model.misfit < least) break;
       Model more = model;
       // A wave that is close to another shows only half of its gain before they have moved.
-      const Index count = std::clamp<Index>(model.size() / 2, 1, most - model.size());
+      const Index count = std::clamp<Index>(std::max(model.size() / 2, most / 10), 1, most - model.size());
       if (!fit_.admit(more, count, least / 2)) break;
       refit(more);
-      if (model.size() == 1) other_pairs(more);
+      if (more.size() == 2) other_pairs(more);
       prune(more, [&](const Model&) { return least; });
       const Index added = std::max<Index>(more.size() - model.size(), 1);
       if (!(more.misfit < model.misfit - double(added) * least)) break;
-      if (model.size() > 1) more.lead = std::numeric_limits<double>::infinity();
+      if (more.size() > 2) more.lead = std::numeric_limits<double>::infinity();
       const double pace = (model.misfit - more.misfit) / double(added);
       model = std::move(more);
       // It is no use going on if all the waves that are left, at this pace, would not make it fit.
@@ -289,7 +295,8 @@ class Judge {
     const auto end = std::remove_if(model.waves.begin(), model.waves.end(), is_spur);
     if (end == model.waves.end()) return;
     model.waves.erase(end, model.waves.end());
-    refit(model);
+    // The waves that are left may move to where the spurs were.
+    refit(model), drop_spurs(model);
   }
 
   // One wave on an array that is not calibrated fits no better than a crowd. But its size is the
@@ -318,6 +325,8 @@ class Judge {
       sides[side] = fit_.amplitudes_in(model, part);
     }
     const bool single = std::count(root.begin(), root.end(), 0) == n;
+    double weakest = 1;
+    for (const Wave& wave : model.waves) weakest = std::min<double>(weakest, std::norm(wave.amplitude));
     const auto margin_of = [&](double power) {
       return kSure * std::max(level, allowed(kPhaseError * power));
     };
@@ -354,7 +363,7 @@ class Judge {
       if (n == 1 || twins || !(wave.covariance(0, 0) > 0))
         source.covariance = array_.softness / (2 * lobe.power + kRounding);
       if (twins) source.height = lobe.power;
-      source.ambiguous |= lead < margin || (!single && model.lead < margin);
+      source.ambiguous |= lead < margin || (!single && model.lead < margin_of(weakest));
       source.direction = array_.basis * source.direction;
       source.covariance = level * array_.basis * source.covariance * array_.basis.transpose();
       source.height /= noise_;

@@ -201,7 +201,7 @@ void Search::whiten() {
   take_note();
   while (whitenings_) {
     measure(wanted_);
-    const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_, heartbeat_);
+    const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_);
     const bool rounding =
         std::all_of(background.noise.begin(), background.noise.end(),
                     [&](auto& row) { return row.best.power < 2 * background.least; });

@@ -99,7 +99,7 @@ class Grid {
   void lay_lattice(const std::vector<double>& along, Index rows);
   Index place(Index beam) const { return places_[beam + half_[0]]; }
   Index index(Index beam, Index height) const {
-    const Index at = place(beam), width = kLanes<float>;
+    const size_t at = place(beam), width = kLanes<float>;
     return (at / width * (2 * half_[1] + 1) + height + half_[1]) * width + at % width;
   }
   bool visible(Index beam, Index height) const;
@@ -110,7 +110,7 @@ class Grid {
   std::vector<Index> places_, first_;  // from a beam to its place in a row, and back
   std::optional<fft::Transform<float>> transform_;
   Snapshot table_;              // (antenna, beam), in place of a transform
-  std::vector<Complex> lifts_;  // (height, row)
+  std::vector<Complex> lifts_;  // (height, row): minus the response, over the first row's
   std::vector<float> shares_;   // of each row in the levels' power
   Reals<float> visible_;        // (pack, height)
 };
@@ -141,8 +141,9 @@ class Scanner {
   // The beams of a pack are formed only when needed. Until then, its top is a bound on them.
   std::vector<float> tops_;
   std::vector<uint8_t> formed_;
+  std::vector<uint32_t> gathered_;
   Reals<float> power_;  // (pack, height)
-  Snapshot response_;
+  Snapshot weighted_, response_;
   std::vector<Lobe> peaks_;
 };
 

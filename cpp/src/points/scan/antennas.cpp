@@ -4,10 +4,13 @@
 
 namespace csradar::points {
 
-double channels_of(Eigen::Ref<const MatrixXcd> covariance, double samples) {
-  const double k = double(covariance.rows()), mean = covariance.trace().real() / k;
+namespace {
+
+// From the covariance's size, trace and squared norm.
+double channels_of(double k, double trace, double norm, double samples) {
+  const double mean = trace / k;
   if (!(mean > 0)) return k;
-  const double squared = (covariance.squaredNorm() / (mean * mean) - k) / (k * (k - 1));
+  const double squared = (norm / (mean * mean) - k) / (k * (k - 1));
   const double chance = (k + 1) / k / samples;
   // That mean is a Gamma variable with (k^2 - 1) / 2 degrees of freedom.
   const double shape = (k * k - 1) / 2;
@@ -17,26 +20,27 @@ double channels_of(Eigen::Ref<const MatrixXcd> covariance, double samples) {
   return k / (1 + (k - 1) * std::sqrt(std::min(squared - chance * (1 - squared), 1.0)));
 }
 
+}  // namespace
+
+double channels_of(Eigen::Ref<const MatrixXcd> covariance, double samples) {
+  return channels_of(double(covariance.rows()), covariance.trace().real(), covariance.squaredNorm(), samples);
+}
+
 Sharing measure_sharing(const Aperture& aperture, const Scan& scan, const Background& background,
-                        Index antennas, Heartbeat& heartbeat) {
-  constexpr Index kEntries = 1 << 20, W = kLanes<float>;  // of the covariances held at once: 16 MB
+                        Index antennas) {
   const Index rows = scan.grid.rows;
-  const Index batch = W * std::max<Index>(kEntries / (W * antennas * antennas), 1);
-  MatrixXcd all(antennas, antennas * std::min(batch, rows));
-  const auto each = [&](Index row) { return all.middleCols(row % batch * antennas, antennas); };
-  Sharing sharing{MatrixXcd::Zero(antennas, antennas), {}, 0};
+  std::vector<double> levels, weights;
   for (Index row = 0; row < rows; ++row) {
-    heartbeat.beat(antennas * antennas * aperture.slots());
-    if (row % batch == 0)
-      scan.covariances(row, std::min(row + batch, rows),
-                       [&](Index r, Index k, Index l, Complex value) {
-                         each(r)(k, l) = value, each(r)(l, k) = std::conj(value);
-                       });
     const Level& level = background.noise[row];
     // A row over the floor has a source of its own, and does not speak for the receivers.
-    sharing.covariance += each(row) * (level.floor.power / std::pow(level.best.power, 2));
+    levels.push_back(level.best.power), weights.push_back(level.floor.power / level.best.power);
+  }
+  Scan::Covariances all = scan.covariances(levels, weights);
+  Sharing sharing{std::move(all.sum), {}, 0};
+  for (Index row = 0; row < rows; ++row) {
+    const Level& level = background.noise[row];
     const double samples = level.own.dof / background.channels[row];
-    sharing.channels.push_back(background.by_range() ? channels_of(each(row), samples)
+    sharing.channels.push_back(background.by_range() ? channels_of(double(antennas), all.traces[row], all.norms[row], samples)
                                                      : double(antennas));
     sharing.samples += samples * (background.by_range() ? scan.grid.range_step : 1 / double(rows));
   }

@@ -20,7 +20,7 @@ struct Sharing {
 double channels_of(Eigen::Ref<const MatrixXcd> covariance, double samples);
 
 Sharing measure_sharing(const Aperture& aperture, const Scan& scan, const Background& background,
-                        Index antennas, Heartbeat& heartbeat);
+                        Index antennas);
 
 // How the antennas are to be combined for their noise to be white.
 struct Whitening {

@@ -53,39 +53,13 @@ class Scan {
   // A weak tone's amplitudes, from the two rows beside it. That needs no pass over the samples.
   VectorXcd amplitudes(const Path& path) const;
 
-  // The lower triangle of the antennas' covariance in the rows from `first`, which starts a pack,
-  // to `end`: visit(row, k, l, value). Calls for different rows may come from different threads.
-  template <class Visit>
-  void covariances(Index first, Index end, const Visit& visit) const {
-    if (aperture_.lone_line) {  // every row has all the samples
-      for (Index k = 0; k < antennas_; ++k)
-        for (Index l = 0; l <= k; ++l) {
-          const Complex sum =
-              dot(lines_->line(l, 0), lines_->line(k, 0), aperture_.waveform->packs());
-          for (Index row = first; row < end; ++row) visit(row, k, l, sum);
-        }
-      return;
-    }
-    team_.for_each(packs_for<float>(end - first), [&](Index task, Index) {
-      const Index block = first / W + task;
-      for (Index k = 0; k < antennas_; ++k)
-        for (Index l = 0; l <= k; ++l) {
-          const C *a = profile(block, k), *b = profile(block, l);
-          C straight = C::all(0), crossed = straight, straight2 = straight, crossed2 = straight;
-          Index i = 0;
-          for (; i + 1 < slots_; i += 2) {
-            straight = straight + a[i] * b[i].re, crossed = crossed + a[i] * b[i].im;
-            straight2 = straight2 + a[i + 1] * b[i + 1].re,
-            crossed2 = crossed2 + a[i + 1] * b[i + 1].im;
-          }
-          if (i < slots_) straight = straight + a[i] * b[i].re, crossed = crossed + a[i] * b[i].im;
-          straight = straight + straight2, crossed = crossed + crossed2;
-          const C sum{straight.re + crossed.im, straight.im - crossed.re};
-          for (Index lane = 0; lane < std::min<Index>(W, grid.rows - block * W); ++lane)
-            visit(block * W + lane, k, l, Complex(sum.re[lane], sum.im[lane]));
-        }
-    });
-  }
+  // The antennas' covariances in the rows, each over its `level`: their sum under `weights`, and
+  // each one's trace and squared norm.
+  struct Covariances {
+    MatrixXcd sum;
+    std::vector<double> traces, norms;
+  };
+  Covariances covariances(const std::vector<double>& levels, const std::vector<double>& weights) const;
 
  private:
   Grid make_grid();
