@@ -207,7 +207,7 @@ class Judge {
       const Index count = std::clamp<Index>(std::max(model.size() / 2, most / 10), 1, most - model.size());
       if (!fit_.admit(more, count, least / 2)) break;
       refit(more);
-      if (more.size() == 2) other_pairs(more);
+      if (more.size() == 2 && !deep) fit_.seek_other_pairs(more, kSure * allowed(kGainError));
       prune(more, [&](const Model&) { return least; });
       const Index added = std::max<Index>(more.size() - model.size(), 1);
       if (!(more.misfit < model.misfit - double(added) * least)) break;
@@ -222,34 +222,9 @@ class Judge {
     }
     if (model.size() == 1) return false;
     fit_.solve(model);
-    return prune(model, [&](const Model& left) { return needed(left); });
-  }
-
-  // On a sparse array, the highest lobe may be where the sidelobes of two waves meet. So the pair
-  // is also sought from each other lobe that could be its stronger wave.
-  void other_pairs(Model& best) {
-    const auto holds = [&](const Model& model, const Direction& at) {
-      return std::any_of(model.waves.begin(), model.waves.end(),
-                         [&](const Wave& wave) { return array_.phase_of(wave.at - at) < kStep; });
-    };
-    fit_.scanner.scan(fit_.x);
-    std::vector<Lobe> starts = fit_.scanner.peaks(1.0 / 4);
-    starts.resize(std::min<size_t>(starts.size(), 10));
-    double rival = std::numeric_limits<double>::infinity();
-    bool tried = false;
-    for (const Lobe& start : starts) {
-      if (holds(best, start.at)) continue;
-      const Lobe lobe = fit_.scanner.climb(fit_.x, start.at);
-      Model pair{{{lobe.at, lobe.amplitude}}};
-      tried = true, fit_.subtract(pair);
-      if (!fit_.admit(pair, 1, 0)) continue;
-      fit_.settle(pair);
-      if (pair.misfit < best.misfit) std::swap(pair, best);
-      if (!holds(best, pair.waves[0].at) || !holds(best, pair.waves[1].at))
-        rival = std::min(rival, pair.misfit);
-    }
-    if (tried) fit_.solve(best);
-    best.lead = rival - best.misfit;
+    const bool dropped = prune(model, [&](const Model& left) { return needed(left); });
+    while (fit_.join_a_pair(model, needed(model))) refit(model);
+    return dropped;
   }
 
   // The error of one transmitter or receiver is shared by its antennas, and so gathers in a few
@@ -279,22 +254,26 @@ class Judge {
       }
       return Eigen::ArrayXcf(sums / norms.sqrt());
     };
-    const auto is_spur = [&](const Wave& wave) {
+    for (Wave& wave : model.waves) wave.doubtful = false;
+    const auto is_spur = [&](Wave& wave) {
       if (!weak(wave)) return false;
       array_.respond(wave.at, response.data());
       for (const bool by_turn : {true, false}) {
         const Eigen::ArrayXcf all = within(rest, by_turn), own = within(response, by_turn);
-        double errors = std::min<double>(2 * all.abs2().sum(), errors_ * energy(strong));
-        if (all.size() > 2)
-          errors = std::min(errors, stands_out((all - wave.amplitude * own).abs2().sum(),
-                                               double(all.size() - 2)));
-        if (wave.gain < own.abs2().sum() * errors) return true;
+        const double share = own.abs2().sum();
+        if (wave.gain >= share * std::min<double>(2 * all.abs2().sum(), errors_ * energy(strong))) continue;
+        // Errors seldom look so much like one wave, unless they have a common cause.
+        const double others = (all - wave.amplitude * own).abs2().sum();
+        wave.doubtful = all.size() > 2 && wave.gain > share * stands_out(others, double(all.size() - 2));
+        if (!wave.doubtful) return true;
       }
       return false;
     };
-    const auto end = std::remove_if(model.waves.begin(), model.waves.end(), is_spur);
-    if (end == model.waves.end()) return;
-    model.waves.erase(end, model.waves.end());
+    std::vector<Wave> kept;
+    for (Wave& wave : model.waves)
+      if (!is_spur(wave)) kept.push_back(wave);
+    if (kept.size() == model.waves.size()) return;
+    model.waves = std::move(kept);
     // The waves that are left may move to where the spurs were.
     refit(model), drop_spurs(model);
   }
@@ -333,7 +312,7 @@ class Judge {
     for (Index j = 0; j < n; ++j) {
       if (root[j] != j) continue;
       const Wave& wave = model.waves[j];
-      Source source{index, wave.at, wave.covariance, 1, wave.gain, j >= resolved, {}, {}};
+      Source source{index, wave.at, wave.covariance, 1, wave.gain, j >= resolved || wave.doubtful, {}, {}};
       Complex amplitude = 0;
       zero(part, packs);
       for (Index i = j; i < n; ++i) {

@@ -156,6 +156,50 @@ void Fitter::relax(Model& model) {
   solve(model);
 }
 
+void Fitter::seek_other_pairs(Model& best, double margin) {
+  const auto holds = [&](const Model& model, const Direction& at) {
+    return std::any_of(model.waves.begin(), model.waves.end(),
+                       [&](const Wave& wave) { return array.phase_of(wave.at - at) < kStep; });
+  };
+  const auto cost = [&](const Model& pair) {
+    return pair.misfit + margin * (std::norm(pair.waves[0].amplitude) + std::norm(pair.waves[1].amplitude));
+  };
+  scanner.scan(x);
+  std::vector<Lobe> starts = scanner.peaks(1.0 / 4);
+  starts.resize(std::min<size_t>(starts.size(), 10));
+  double rival = std::numeric_limits<double>::infinity();
+  bool tried = false;
+  for (const Lobe& start : starts) {
+    if (holds(best, start.at)) continue;
+    const Lobe lobe = scanner.climb(x, start.at);
+    Model pair{{{lobe.at, lobe.amplitude}}};
+    tried = true, subtract(pair);
+    if (!admit(pair, 1, 0)) continue;
+    settle(pair);
+    if (cost(pair) < cost(best)) std::swap(pair, best);
+    if (!holds(best, pair.waves[0].at) || !holds(best, pair.waves[1].at))
+      rival = std::min(rival, cost(pair));
+  }
+  if (tried) solve(best);
+  best.lead = rival - cost(best);
+}
+
+bool Fitter::join_a_pair(Model& model, double most) {
+  subtract(model);
+  Snapshot alone;
+  for (Index i = 0; i < model.size(); ++i)
+    for (Index j = 0; j < i; ++j) {
+      if (std::norm(dot(response(i), response(j), array.packs)) < 1.f / 4) continue;
+      alone = residual;
+      for (const Index k : {i, j}) add(alone.data(), model.waves[k].amplitude, response(k), array.packs);
+      const Lobe lobe = scanner.highest(alone, 0);
+      if (energy(alone) - lobe.power - model.misfit >= most) continue;
+      model.waves[j] = {lobe.at, lobe.amplitude}, model.waves.erase(model.waves.begin() + i);
+      return true;
+    }
+  return false;
+}
+
 void Fitter::drop(Model& model, Index wave) {
   const Index pivot = pivots_[wave];
   const Complex share = model.waves[wave].amplitude / table_(pivot, pivot).real();

@@ -10,6 +10,7 @@ struct Wave {
   Complex amplitude;
   double gain = 0;  // by how much the misfit would grow without it
   Index twin = -1;  // an earlier wave that the array cannot tell from it
+  bool doubtful = false;  // whether the errors of the gains could have made it
   Eigen::Matrix2d covariance = Eigen::Matrix2d::Zero();  // of `at`, in noise of unit variance
 };
 
@@ -57,6 +58,13 @@ class Fitter {
   void relax(Model& model);
   // Gauss-Newton steps on all directions at once, until they are small against their errors.
   void settle(Model& model);
+  // On a sparse array, the highest lobe may be where the sidelobes of two waves meet. So a pair is
+  // also sought from each other lobe that could be its stronger wave. Of pairs whose misfits differ
+  // by about `margin`, the one whose waves cancel least is taken.
+  void seek_other_pairs(Model& best, double margin);
+  // Two waves on the sidelobes of a third can mimic it. This puts one wave in the place of such a
+  // pair, if that costs under `most`, and tells whether it did.
+  bool join_a_pair(Model& model, double most);
   // After `solve`: drops the wave of least gain, and keeps the others' directions.
   void drop(Model& model, Index wave);
   // After `solve`: the waves' amplitudes in another snapshot.
