@@ -6,6 +6,7 @@
 
 #include <optional>
 
+#include "csradar/common/circle.hpp"
 #include "csradar/fft/transform.hpp"
 
 namespace csradar::beams {
@@ -15,7 +16,8 @@ using Packed = ComplexPack<float>;
 using Snapshot = Signal<float>;  // a value for each antenna
 using Direction = Eigen::Vector2d;
 
-inline constexpr double kPi = double(EIGEN_PI);
+using common::kPi;
+
 // The RMS phase over the array from one beam to the next. A wave between two loses kStep^2 / 4.
 inline constexpr double kStep = 0.7;
 
@@ -30,10 +32,7 @@ struct Layout {
 
 // The sum of conj(a) b.
 inline Complex dot(const Packed* a, const Packed* b, Index packs) {
-  Packed straight = Packed::all(0), crossed = straight;
-  for (Index p = 0; p < packs; ++p)
-    straight = straight + b[p] * a[p].re, crossed = crossed + b[p] * a[p].im;
-  return {(straight.re + crossed.im).sum(), (straight.im - crossed.re).sum()};
+  return Complex(common::dot(a, b, packs));
 }
 
 // y += factor x.
