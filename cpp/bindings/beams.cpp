@@ -9,13 +9,14 @@ namespace {
 using namespace py::literals;
 
 py::dict make_beams(const Array<double>& positions, const Array<beams::Complex>& gains,
-                    const Array<double>& times, Index transmitters, const Array<double>& codes) {
+                    const Array<double>& times, Index transmitters, const Array<double>& codes,
+                    double sweep) {
   const Index antennas = gains.size();
   require(antennas > 0 && positions.size() == 2 * antennas && times.size() == antennas, "array");
   require(view(positions).allFinite() && view(gains).allFinite(), "array");
   require(transmitters > 0 && antennas % transmitters == 0, "transmitters");
   require(!codes.size() || codes.size() == transmitters * transmitters, "codes");
-  beams::Layout layout{{}, listed(gains), listed(times), transmitters, listed(codes)};
+  beams::Layout layout{{}, listed(gains), listed(times), transmitters, listed(codes), sweep};
   for (Index k = 0; k < antennas; ++k) layout.positions.emplace_back(positions.data() + 2 * k);
   const auto grid = std::make_shared<beams::Grid>(std::move(layout));
   const beams::Array& array = grid->array;
@@ -106,7 +107,8 @@ py::dict scatterers(const beams::Grid& grid, const Array<beams::Complex>& frame,
 
 void bind_beams(py::module_& m) {
   py::class_<beams::Grid, std::shared_ptr<beams::Grid>>(m, "Grid", py::module_local());
-  m.def("beams", make_beams, "positions"_a, "gains"_a, "times"_a, "transmitters"_a, "codes"_a);
+  m.def("beams", make_beams, "positions"_a, "gains"_a, "times"_a, "transmitters"_a, "codes"_a,
+        "sweep"_a);
   m.def("bearings", bearings, "grid"_a, "channels"_a, "cycles"_a, "prior"_a, "ratio"_a,
         "threads"_a);
   m.def("scatterers", scatterers, "grid"_a, "frame"_a, "gated"_a, "searched"_a, "variance"_a,

@@ -230,7 +230,8 @@ py::tuple search_frame(const py::array& values, const Array<bool>& valid, double
                         tones_of(scene.targets, antennas), handed<double>(scene.p_values),
                         handed<double>(scene.power), handed<double>(scene.variance),
                         handed<bool>(scene.clutter), handed<int32_t>(scene.regions),
-                        copied(scene.doubts), repeats, handed<bool>(scene.dense), handed(scene.whole));
+                        copied(scene.doubts), repeats, handed<bool>(scene.dense),
+                        handed(scene.whole));
 }
 
 }  // namespace

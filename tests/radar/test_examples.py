@@ -104,3 +104,12 @@ def test_the_demo_tells_the_detectors_apart():
     assert ours == 1
     false_alarms = sum(c.outcomes[-1].false_alarms for c in runs)
     assert false_alarms < 2.5 * 8 * runs[0].pfa * runs[0].clear_cells
+
+
+def test_the_cascade_sees_the_parking_lot(run):
+    names = run("imaging_radar.py")
+    assert names["found"] >= 0.95 * len(names["truth"])
+    assert names["ghosts"] <= 1
+    assert np.count_nonzero(names["moving"]) == 1
+    assert Path("imaging_radar.png").exists()
+    names["plt"].close("all")

@@ -216,7 +216,8 @@ Scanner::Scanner(const Grid& given)
       tops_(grid.packs_),
       gathered_((2 * grid.half_[1] + 1) * kLanes<float> + 1),
       power_(grid.visible_),
-      weighted_(array.packs), response_(array.packs) {}
+      weighted_(array.packs),
+      response_(array.packs) {}
 
 double Scanner::scan(const Snapshot& x, double least) {
   const Index packs = grid.packs_, rows = grid.rows_;

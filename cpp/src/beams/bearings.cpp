@@ -61,7 +61,8 @@ class Judge {
     });
 
     const auto cost = [&](Index lag) {
-      return models[lag].misfit / usual + double(std::max<Index>(models[lag].size() - 1, 0)) * price_;
+      return models[lag].misfit / usual +
+             double(std::max<Index>(models[lag].size() - 1, 0)) * price_;
     };
     std::vector<bool> cut_back(lags);
     Index best = order[0];
@@ -204,7 +205,8 @@ class Judge {
       if (model.misfit < least) break;
       Model more = model;
       // A wave that is close to another shows only half of its gain before they have moved.
-      const Index count = std::clamp<Index>(std::max(model.size() / 2, most / 10), 1, most - model.size());
+      const Index count =
+          std::clamp<Index>(std::max(model.size() / 2, most / 10), 1, most - model.size());
       if (!fit_.admit(more, count, least / 2)) break;
       refit(more);
       if (more.size() == 2 && !deep) fit_.seek_other_pairs(more, kSure * allowed(kGainError));
@@ -261,10 +263,12 @@ class Judge {
       for (const bool by_turn : {true, false}) {
         const Eigen::ArrayXcf all = within(rest, by_turn), own = within(response, by_turn);
         const double share = own.abs2().sum();
-        if (wave.gain >= share * std::min<double>(2 * all.abs2().sum(), errors_ * energy(strong))) continue;
+        if (wave.gain >= share * std::min<double>(2 * all.abs2().sum(), errors_ * energy(strong)))
+          continue;
         // Errors seldom look so much like one wave, unless they have a common cause.
         const double others = (all - wave.amplitude * own).abs2().sum();
-        wave.doubtful = all.size() > 2 && wave.gain > share * stands_out(others, double(all.size() - 2));
+        wave.doubtful =
+            all.size() > 2 && wave.gain > share * stands_out(others, double(all.size() - 2));
         if (!wave.doubtful) return true;
       }
       return false;
@@ -305,14 +309,16 @@ class Judge {
     }
     const bool single = std::count(root.begin(), root.end(), 0) == n;
     double weakest = 1;
-    for (const Wave& wave : model.waves) weakest = std::min<double>(weakest, std::norm(wave.amplitude));
+    for (const Wave& wave : model.waves)
+      weakest = std::min<double>(weakest, std::norm(wave.amplitude));
     const auto margin_of = [&](double power) {
       return kSure * std::max(level, allowed(kPhaseError * power));
     };
     for (Index j = 0; j < n; ++j) {
       if (root[j] != j) continue;
       const Wave& wave = model.waves[j];
-      Source source{index, wave.at, wave.covariance, 1, wave.gain, j >= resolved || wave.doubtful, {}, {}};
+      Source source{index, wave.at, wave.covariance, 1, wave.gain, j >= resolved || wave.doubtful,
+                    {},    {}};
       Complex amplitude = 0;
       zero(part, packs);
       for (Index i = j; i < n; ++i) {

@@ -40,7 +40,7 @@ Spectrum::Spectrum(const Array& given, const Samples& samples, bool tapered, con
       tapered_(tapered),
       shape_(shape),
       slow_(doppler.points),
-      values_(new Packed[range.points * array.packs * doppler.points]),
+      values_(range.points * array.packs, doppler.points),
       noise_(range.points),
       freedom_(range.points) {
   constexpr Index kWidth = kLanes<float>;
@@ -95,7 +95,7 @@ void Spectrum::measure_noise(Index row) {
 void Spectrum::take(Index row, Index column, Snapshot& channels) const {
   channels.resize(array.packs);
   const Packed* const first = line(range.wrapped(row), 0) + slow_.place(doppler.wrapped(column));
-  for (Index p = 0; p < array.packs; ++p) channels[p] = first[p * doppler.points];
+  for (Index p = 0; p < array.packs; ++p) channels[p] = first[p * values_.stride()];
 }
 
 void Spectrum::interpolate(double row, double column, Snapshot& channels) const {

@@ -77,7 +77,12 @@ void Fitter::solve(Model& model, Index axes) {
   pivots_.clear();
   for (Index i = 0; i < n; ++i) {
     Index twin = 0;
-    while (twin < i && std::norm(table_(i, twin)) < kAlike * kAlike) ++twin;
+    // Over a wide sweep, the phase slope of one echo changes with the frequency.
+    const Direction& at = model.waves[i].at;
+    const double smear = array.layout.sweep / 2 * at.norm();
+    while (twin < i && std::norm(table_(i, twin)) < kAlike * kAlike &&
+           (at - model.waves[twin].at).squaredNorm() >= smear * smear)
+      ++twin;
     model.waves[i].twin = twin < i ? twin : -1, pivots_.push_back(i);
   }
   for (Index j = 0; j < n; ++j) table_.exchange(j);
@@ -162,7 +167,8 @@ void Fitter::seek_other_pairs(Model& best, double margin) {
                        [&](const Wave& wave) { return array.phase_of(wave.at - at) < kStep; });
   };
   const auto cost = [&](const Model& pair) {
-    return pair.misfit + margin * (std::norm(pair.waves[0].amplitude) + std::norm(pair.waves[1].amplitude));
+    return pair.misfit +
+           margin * (std::norm(pair.waves[0].amplitude) + std::norm(pair.waves[1].amplitude));
   };
   scanner.scan(x);
   std::vector<Lobe> starts = scanner.peaks(1.0 / 4);
@@ -191,7 +197,8 @@ bool Fitter::join_a_pair(Model& model, double most) {
     for (Index j = 0; j < i; ++j) {
       if (std::norm(dot(response(i), response(j), array.packs)) < 1.f / 4) continue;
       alone = residual;
-      for (const Index k : {i, j}) add(alone.data(), model.waves[k].amplitude, response(k), array.packs);
+      for (const Index k : {i, j})
+        add(alone.data(), model.waves[k].amplitude, response(k), array.packs);
       const Lobe lobe = scanner.highest(alone, 0);
       if (energy(alone) - lobe.power - model.misfit >= most) continue;
       model.waves[j] = {lobe.at, lobe.amplitude}, model.waves.erase(model.waves.begin() + i);

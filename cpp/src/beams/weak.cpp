@@ -62,7 +62,7 @@ class BeamLaw {
 
 struct Peak {
   WeakTarget target;
-  Snapshot response;
+  Snapshot response;  // on the frame's channels
 };
 
 // One thread's search of the spectrum's rows.
@@ -141,10 +141,9 @@ class RowSearch {
                       height,
                       0,
                       {}};
-    for (Packed& pack : x = response)
-      pack = pack * Packed::all(lobe.amplitude / float(search_.count));
-    array_.encode(x, factors);
-    for (Index k = 0; k < array_.antennas; ++k) target.amplitudes.push_back(get(x, k));
+    array_.encode(response, factors);
+    for (Index k = 0; k < array_.antennas; ++k)
+      target.amplitudes.push_back(get(response, k) * lobe.amplitude / float(search_.count));
     found.push_back({std::move(target), std::move(response)});
   }
 

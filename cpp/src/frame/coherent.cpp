@@ -68,7 +68,8 @@ std::vector<Target> targets_in_beams(const Frame& frame, const Cube& sparse, con
   const map::Map<float> shape = noise_shape(frame, view, dense, removed);
   const double count = double(frame.mask.count) / double(frame.gated ? samples : 1);
   const beams::WeakSearch search{residual, count, shape[0],
-                                 [&](Index cell) { return kOverlap * coherent.pfa[cell]; }, coherent.lags};
+                                 [&](Index cell) { return kOverlap * coherent.pfa[cell]; },
+                                 coherent.lags};
 
   // A beam has the noise of one channel, or of one for each line in Doppler division.
   const double channels = double(std::max<size_t>(options.shifts.size(), 1));
@@ -95,7 +96,9 @@ void add_from_beams(const Frame& frame, std::vector<Target> found, const Options
     bool known = false;
     for (Target& other : targets) {
       if (!coincide(target, other)) continue;
-      const bool passes = other.p_value < options.coherent->pfa[other.cell];
+      // A beam places a weak target better than the summed powers do.
+      const bool passes = other.p_value < options.coherent->pfa[other.cell] &&
+                          (other.fitted || other.p_value < target.p_value);
       other.p_value = passes ? std::min(other.p_value, target.p_value) : 1, known |= passes;
     }
     if (!known) added.push_back(std::move(target));

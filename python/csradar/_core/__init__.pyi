@@ -167,9 +167,11 @@ def search(
     threads: int,
 ) -> tuple[Any, ...]: ...
 
+class Grid: ...
+
 # Gives the fields of radar.points.bearings.Beams.
 def beams(
-    positions: _Array, gains: _Array, times: _Array, transmitters: int, codes: _Array
+    positions: _Array, gains: _Array, times: _Array, transmitters: int, codes: _Array, sweep: float
 ) -> dict[str, Any]: ...
 
 # Gives the costs of the lags, and the fields of radar.points.bearings.Sources.

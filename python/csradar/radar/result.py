@@ -275,7 +275,7 @@ def _add_points(
         columns["snr_db"] += 10 * np.log10(sources.share)
         columns |= bearings.columns(
             sources,
-            bearings.beams_of(radar, frame.alive),
+            bearings.beams_of(radar, frame),
             columns["range"],
             radar.range_step(samples) * columns["range_bin_std"],
         )

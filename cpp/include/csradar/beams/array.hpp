@@ -28,6 +28,7 @@ struct Layout {
   std::vector<double> times;         // of its turn, in loops
   Index transmitters;
   std::vector<double> codes;  // (turn, transmitter) with orthonormal columns, or empty
+  double sweep;               // the bandwidth over the carrier
 };
 
 // The sum of conj(a) b.

@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "csradar/beams/array.hpp"
+#include "csradar/common/lanes.hpp"
 #include "csradar/fft/columns.hpp"
 #include "csradar/team.hpp"
 
@@ -67,15 +68,13 @@ class Spectrum {
 
  private:
   void measure_noise(Index row);
-  Packed* line(Index row, Index pack) const {
-    return &values_[(row * array.packs + pack) * doppler.points];
-  }
+  Packed* line(Index row, Index pack) const { return values_[row * array.packs + pack]; }
 
   const Samples& samples_;
   const bool tapered_;
   const float* const shape_;
   const fft::Columns<float> slow_;
-  std::unique_ptr<Packed[]> values_;  // (row, pack of antennas, place of the column)
+  common::Lines<Packed> values_;  // (row, pack of antennas, place of the column)
   std::vector<double> noise_, freedom_;
 };
 

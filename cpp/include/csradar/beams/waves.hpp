@@ -8,8 +8,8 @@ namespace csradar::beams {
 struct Wave {
   Direction at;
   Complex amplitude;
-  double gain = 0;  // by how much the misfit would grow without it
-  Index twin = -1;  // an earlier wave that the array cannot tell from it
+  double gain = 0;        // by how much the misfit would grow without it
+  Index twin = -1;        // an earlier wave that the array cannot tell from it
   bool doubtful = false;  // whether the errors of the gains could have made it
   Eigen::Matrix2d covariance = Eigen::Matrix2d::Zero();  // of `at`, in noise of unit variance
 };

@@ -10,7 +10,7 @@ std::vector<Target> targets_in_beams(const Frame& frame, const Cube& sparse, con
                                      const map::Flags& dense, const std::vector<Target>& tones,
                                      const Options& options, Team& team);
 
-// Lists them, unless the summed powers have shown the same target.
+// Lists them, unless the summed powers have shown the same target more plainly.
 void add_from_beams(const Frame& frame, std::vector<Target> found, const Options& options,
                     std::vector<Target>& targets);
 

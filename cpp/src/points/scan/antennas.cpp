@@ -23,7 +23,8 @@ double channels_of(double k, double trace, double norm, double samples) {
 }  // namespace
 
 double channels_of(Eigen::Ref<const MatrixXcd> covariance, double samples) {
-  return channels_of(double(covariance.rows()), covariance.trace().real(), covariance.squaredNorm(), samples);
+  return channels_of(double(covariance.rows()), covariance.trace().real(), covariance.squaredNorm(),
+                     samples);
 }
 
 Sharing measure_sharing(const Aperture& aperture, const Scan& scan, const Background& background,
@@ -40,8 +41,10 @@ Sharing measure_sharing(const Aperture& aperture, const Scan& scan, const Backgr
   for (Index row = 0; row < rows; ++row) {
     const Level& level = background.noise[row];
     const double samples = level.own.dof / background.channels[row];
-    sharing.channels.push_back(background.by_range() ? channels_of(double(antennas), all.traces[row], all.norms[row], samples)
-                                                     : double(antennas));
+    sharing.channels.push_back(
+        background.by_range()
+            ? channels_of(double(antennas), all.traces[row], all.norms[row], samples)
+            : double(antennas));
     sharing.samples += samples * (background.by_range() ? scan.grid.range_step : 1 / double(rows));
   }
   sharing.samples = std::min(sharing.samples, aperture.count * (aperture.gated() ? rows : 1));

@@ -167,12 +167,14 @@ Scan::Covariances Scan::covariances(const std::vector<double>& levels,
                                     const std::vector<double>& weights) const {
   const Index blocks = packs_for<float>(grid.rows);
   // The parts are as many for any number of threads, so the sum is the same.
-  const Index parts = std::clamp<Index>(grid.rows * slots_ / (4 * antennas_), 1, std::min<Index>(blocks, W));
+  const Index parts =
+      std::clamp<Index>(grid.rows * slots_ / (4 * antennas_), 1, std::min<Index>(blocks, W));
   std::vector<MatrixXcd> sums(parts, MatrixXcd::Zero(antennas_, antennas_));
   Covariances all{{}, std::vector<double>(blocks * W), std::vector<double>(blocks * W)};
   const auto product = [&](Index block, Index k, Index l) {
     if (aperture_.lone_line)  // Every row has all the samples.
-      return C::all(std::complex<float>(dot(lines_->line(l, 0), lines_->line(k, 0), aperture_.waveform->packs())));
+      return C::all(std::complex<float>(
+          dot(lines_->line(l, 0), lines_->line(k, 0), aperture_.waveform->packs())));
     const C *a = profile(block, k), *b = profile(block, l);
     C straight = C::all(0), crossed = straight;
     for (Index i = 0; i < slots_; ++i)
@@ -184,7 +186,8 @@ Scan::Covariances Scan::covariances(const std::vector<double>& levels,
     for (Index block = blocks * part / parts; block < blocks * (part + 1) / parts; ++block) {
       P scale = P::all(0), weight = scale, trace = scale, norm = scale;
       for (Index lane = 0; lane < std::min<Index>(W, grid.rows - block * W); ++lane)
-        scale[lane] = float(1 / levels[block * W + lane]), weight[lane] = float(weights[block * W + lane]);
+        scale[lane] = float(1 / levels[block * W + lane]),
+        weight[lane] = float(weights[block * W + lane]);
       for (Index k = 0; k < antennas_; ++k, heartbeat.beat(k * slots_)) {
         P own = P::all(0);
         for (Index l = 0; l <= k; ++l) {

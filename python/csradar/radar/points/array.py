@@ -48,7 +48,7 @@ def beams_to_test(
 ) -> Coherent | None:
     """None for an array that has only one beam."""
     alive = _alive(frame, radar)
-    beams = bearings.beams_of(radar, alive)
+    beams = bearings.beams_of(radar, frame)
     antennas = np.where(beams.in_use, np.cumsum(alive) - 1, -1).tolist()
     lags = folds.lags(radar, unfold) if unfold else 1
     return Coherent(beams.grid, antennas, pfa, lags) if len(beams.axes) else None

@@ -14,6 +14,7 @@ import numpy as np
 from csradar import _core
 from csradar._common.results import Array
 from csradar._common.tones import Tones
+from csradar.radar.frame.samples import Frame
 from csradar.radar.points import turns
 from csradar.radar.points.parameters import RadarParameters
 
@@ -54,13 +55,16 @@ class Sources:
         )
 
 
-def beams_of(radar: RadarParameters, alive: Array) -> Beams:
-    """`alive` marks the frame's channels that hold a signal."""
-    return _beams(radar, turns.in_use(alive, radar).tobytes())
+def beams_of(radar: RadarParameters, frame: Frame) -> Beams:
+    """`frame` has the receivers, or the virtual antennas."""
+    alive = np.resize(frame.alive, len(radar.antennas))
+    seconds = 0 if frame.gated else frame.cube.shape[2] / (radar.sample_rate or 1)
+    sweep = (radar.slope or 0) * seconds / radar.carrier_frequency
+    return _beams(radar, turns.in_use(alive, radar).tobytes(), sweep)
 
 
 @lru_cache(maxsize=8)
-def _beams(radar: RadarParameters, used: bytes) -> Beams:
+def _beams(radar: RadarParameters, used: bytes, sweep: float) -> Beams:
     in_use, positions = np.frombuffer(used, bool), np.array(radar.antennas, float)
     if positions.ndim == 1:
         positions = np.c_[positions, np.zeros(len(positions))]
@@ -70,7 +74,7 @@ def _beams(radar: RadarParameters, used: bytes) -> Beams:
         gains, codes = gains * np.repeat(sent, len(gains) // len(sent)), radar.turn_codes / sent
     times = np.repeat(turns.times(radar), len(gains) // radar.transmitters)
     transmitters = len(radar.doppler_shifts or ()) or radar.transmitters
-    made = _core.beams(positions, gains.astype(np.complex64), times, transmitters, codes)
+    made = _core.beams(positions, gains.astype(np.complex64), times, transmitters, codes, sweep)
     return Beams(**made, in_use=in_use)
 
 

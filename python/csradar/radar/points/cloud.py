@@ -79,7 +79,7 @@ def points(
         return Points(tone, x, fold, unsure | band, None)
 
     # Even a velocity that stays folded must not spoil its bearing.
-    beams, lags = bearings.beams_of(radar, frame.alive), folds.lags(radar, unfold)
+    beams, lags = bearings.beams_of(radar, frame), folds.lags(radar, unfold)
     slowest = folds.slowest(tones.doppler, chirps, lags)
     deviation = np.sqrt(tones.doppler_var)[:, None]
     span = radar.transmitters if unfold else 1

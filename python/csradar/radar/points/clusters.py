@@ -29,16 +29,22 @@ def clusters(
     Doppler and sideways. `metres` is the size of a range bin.
     """
     at, doppler, spread = columns["range_bin"], columns["doppler_bin"], columns["spread"]
-    i, j = pairs(at + region * (shape[0] + 2 * _GAP), _GAP)
+    line = at + region * (shape[0] + 2 * _GAP)
+    i, j = pairs(line, _GAP)
     if not len(i):
         return np.arange(len(at))
-    # The static ridge touches every slow mover, so what stands, comes and goes is kept apart. A
-    # return that is wide in Doppler may do all three.
+    # A static ridge touches every slow mover, so there what stands, comes and goes is kept apart.
+    # Elsewhere, a return that is wide in Doppler may do all three.
     way = np.sign(np.rint(doppler))
-    apart = np.abs(circular(doppler[i] - doppler[j], shape[1]))
-    near = (apart < _GAP) & ((way[i] == way[j]) | (np.abs(doppler[i]) > _GAP))
-    moves = (way[i] != 0) & (way[j] != 0)
-    linked = near | (spread[i] & spread[j]) | ((spread[i] | spread[j]) & moves & (way[i] == way[j]))
+    still = np.flatnonzero(way == 0)
+    still = still[np.argsort(line[still])]
+    first, last = (np.searchsorted(region[still], region[i], side) for side in ("left", "right"))
+    ends = np.r_[at[still], 0]
+    ridge = (last > first) & (ends[last - 1] - ends[first] > _GAP)
+    wide = spread[i] | spread[j]
+    near = np.abs(circular(doppler[i] - doppler[j], shape[1])) < _GAP
+    alike = (way[i] == way[j]) | (near & (np.abs(doppler[i]) > _GAP))  # the ends of the axis meet
+    linked = np.where(alike, near | wide, wide & ~ridge)
     i, j = i[linked], j[linked]
     if "azimuth" in columns:
         distance = np.abs(columns["range"] / metres) if np.isfinite(metres) else at

@@ -106,7 +106,7 @@ def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
     lines = lines * ~claimed[kept, :, None]
     tones = replace(tones, amplitudes=lines.reshape(tones.amplitudes.shape))
     if pattern.symmetric.any():
-        tones, by_phase = _by_phases(tones, pattern, radar, virtual.alive)
+        tones, by_phase = _by_phases(tones, pattern, radar, virtual)
         unsure |= by_phase
     scene = replace(scene, targets=tones)
     if options.remove_static:
@@ -226,7 +226,7 @@ def _lead(own: Array, others: Array, offsets: Array, channels: float, pattern: _
 
 
 def _by_phases(
-    tones: Tones, pattern: _Pattern, radar: RadarParameters, alive: Array
+    tones: Tones, pattern: _Pattern, radar: RadarParameters, frame: Frame
 ) -> tuple[Tones, Array]:
     """Evenly spread shifts repeat, and then only the virtual array can tell which line is whose."""
     chirps, each = pattern.chirps, np.arange(len(tones))
@@ -240,9 +240,9 @@ def _by_phases(
     amplitudes = lines.reshape(len(tones), len(offsets), tones.amplitudes.shape[1])
     costs = prior
     if radar.antennas:
-        x = np.zeros((*prior.shape, len(alive)), complex)
-        x[..., alive] = amplitudes
-        beams = bearings.beams_of(radar, alive)
+        x = np.zeros((*prior.shape, len(frame.alive)), complex)
+        x[..., frame.alive] = amplitudes
+        beams = bearings.beams_of(radar, frame)
         costs = prior + bearings.fitted(beams, x, 0 * prior, prior, tones, 1)[0]
     best, unsure = folds.best(costs)
     chosen = (costs - folds.standing(doppler, chirps)).argmin(axis=1)

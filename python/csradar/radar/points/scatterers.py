@@ -37,7 +37,7 @@ def listed(
     frame: Frame, scene: Scene, radar: RadarParameters, options: Options, unfold: bool
 ) -> tuple[Scene, Scatterers]:
     """The scene with its dense cells' scatterers. Clutter is left to the summed powers."""
-    chirps, beams = scene.power.shape[1], bearings.beams_of(radar, frame.alive)
+    chirps, beams = scene.power.shape[1], bearings.beams_of(radar, frame)
     searched = scene.dense & ~scene.clutter
     found = _searched(frame, scene, searched, radar, beams, options, unfold)
     sources, height = bearings.Sources(**found["sources"]), np.maximum(found["height"], 1)

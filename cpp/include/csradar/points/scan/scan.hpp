@@ -64,7 +64,8 @@ class Scan {
     MatrixXcd sum;
     std::vector<double> traces, norms;
   };
-  Covariances covariances(const std::vector<double>& levels, const std::vector<double>& weights) const;
+  Covariances covariances(const std::vector<double>& levels,
+                          const std::vector<double>& weights) const;
 
  private:
   Grid make_grid();
