@@ -52,17 +52,17 @@ py::dict sources_to_python(const std::vector<Item>& all, Index antennas) {
 
 py::tuple bearings(const beams::Grid& grid, const Array<beams::Complex>& channels,
                    const Array<double>& cycles, const Array<double>& prior,
-                   const Array<double>& ratio, Index threads) {
+                   const Array<double>& ratio, const Array<bool>& clean, Index threads) {
   const Index count = ratio.size(), antennas = grid.array.antennas;
   require(prior.ndim() == 2 && prior.shape(0) == count && cycles.size() == prior.size(), "lags");
   require(channels.ndim() == 3 && channels.shape(0) == count && channels.shape(2) == antennas,
           "channels");
   const Index lags = prior.shape(1), given = channels.shape(1);
-  require(lags > 0 && (given == 1 || given == lags) && threads > 0, "cells");
+  require(lags > 0 && (given == 1 || given == lags) && clean.size() == count && threads > 0, "cells");
   std::vector<beams::Cell> cells;
   for (Index i = 0; i < count; ++i)
     cells.push_back({channels.data() + i * given * antennas, given == 1 ? 0 : antennas,
-                     cycles.data() + i * lags, prior.data() + i * lags, ratio.data()[i], nullptr});
+                     cycles.data() + i * lags, prior.data() + i * lags, ratio.data()[i], clean.data()[i], nullptr});
   const beams::Bearings found = [&] {
     const py::gil_scoped_release released;
     return beams::bearings(grid, cells, lags, threads, check_signals);
@@ -109,7 +109,7 @@ void bind_beams(py::module_& m) {
   py::class_<beams::Grid, std::shared_ptr<beams::Grid>>(m, "Grid", py::module_local());
   m.def("beams", make_beams, "positions"_a, "gains"_a, "times"_a, "transmitters"_a, "codes"_a,
         "sweep"_a);
-  m.def("bearings", bearings, "grid"_a, "channels"_a, "cycles"_a, "prior"_a, "ratio"_a,
+  m.def("bearings", bearings, "grid"_a, "channels"_a, "cycles"_a, "prior"_a, "ratio"_a, "clean"_a,
         "threads"_a);
   m.def("scatterers", scatterers, "grid"_a, "frame"_a, "gated"_a, "searched"_a, "variance"_a,
         "quiet"_a, "folds"_a, "prior"_a, "threads"_a);

@@ -103,7 +103,7 @@ class Judge {
   void finish(const Cell& cell, Index index, State& state) {
     Model& model = state.model;
     take(cell, state.lag, state);
-    if (!state.cut_back && model.misfit > price_ * noise_) {
+    if (cell.clean && !state.cut_back && model.misfit > price_ * noise_) {
       const Model sure = model;
       grow(model, most_, true);
       if (model.size() <= sure.size()) model = sure;

@@ -93,8 +93,7 @@ std::vector<Scatterer> scatterers(const Grid& grid, const DenseSearch& search, I
       const Index column = spectrum.doppler.nearest_bin(site.column);
       sites.push_back(&site);
       cells.push_back({site.channels.data(), 0, site.cycles.data(),
-                       search.prior + column * search.lags, site.ratio,
-                       site.channels.data() + array.antennas});
+                       search.prior + column * search.lags, site.ratio, true, site.channels.data() + array.antennas});
     }
 
   Bearings fitted = bearings(grid, cells, search.lags, threads, interrupt);

@@ -79,7 +79,7 @@ void Fitter::solve(Model& model, Index axes) {
     Index twin = 0;
     // Over a wide sweep, the phase slope of one echo changes with the frequency.
     const Direction& at = model.waves[i].at;
-    const double smear = array.layout.sweep / 2 * at.norm();
+    const double smear = array.layout.sweep * at.norm();
     while (twin < i && std::norm(table_(i, twin)) < kAlike * kAlike &&
            (at - model.waves[twin].at).squaredNorm() >= smear * smear)
       ++twin;

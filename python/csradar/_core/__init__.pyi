@@ -176,7 +176,13 @@ def beams(
 
 # Gives the costs of the lags, and the fields of radar.points.bearings.Sources.
 def bearings(
-    grid: object, channels: _Array, cycles: _Array, prior: _Array, ratio: _Array, threads: int
+    grid: object,
+    channels: _Array,
+    cycles: _Array,
+    prior: _Array,
+    ratio: _Array,
+    clean: _Array,
+    threads: int,
 ) -> tuple[_Array, dict[str, Any]]: ...
 def scatterers(
     grid: object,

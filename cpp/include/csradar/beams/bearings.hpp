@@ -25,6 +25,7 @@ struct Cell {
   const double* cycles;  // a loop, for each lag
   const double* prior;   // each lag's cost; infinite for one that is not to be tried
   double ratio;          // the power over the noise's, averaged over the antennas
+  bool clean;  // false for a peak of the map, whose weakest waves are the flanks of other returns
   const Complex* sides;  // (kSides, antennas) for a cell of the tapered map, or null
 };
 

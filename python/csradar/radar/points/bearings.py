@@ -97,7 +97,7 @@ def fitted(
     x = (x / unit).astype(np.complex64)
     # Noise that the antennas share may lie all in one beam.
     ratio = tones.ratio * tones.channels / np.count_nonzero(beams.in_use)
-    costs, found = _core.bearings(beams.grid, x, cycles, prior, ratio, threads)
+    costs, found = _core.bearings(beams.grid, x, cycles, prior, ratio, tones.fitted, threads)
     found["amplitudes"] *= unit
     return costs, Sources(**found)
 
