@@ -7,6 +7,7 @@ nav:
       - Restoring frames: restore.md
       - Targets in a frame: radar-chain.md
       - Bearings: bearings.md
+      - Large arrays: large-arrays.md
       - Files and the command line: files.md
       - Beside other detectors: detection.md
       - Measured figures: frame-figures.md

@@ -1,4 +1,4 @@
-"""Conventional detectors for `waveform_scenes` and large arrays. Each gives peaks and their scores."""
+"""Conventional detectors for `waveform_scenes` and large arrays, which give peaks and scores."""
 
 import numpy as np
 import scipy.fft
@@ -54,8 +54,8 @@ def music(radar, y, count):
 def beamformer(frame, radar, sidelobes_db):
     """Three tapered FFTs, for a line of whole positions, and the peaks of their power.
 
-    It gives each peak's range bin, Doppler bin and sine, its height over the median of its range bin
-    in its own beam, and its share of the highest beam in its cell.
+    It gives each peak's range bin, Doppler bin and sine, its height over the median along
+    Doppler in its own beam, and its share of the highest beam in its cell.
     """
     chirps, antennas, samples = frame.shape
     taper = np.hanning(chirps + 1)[:-1, None, None] * np.hanning(samples + 1)[:-1]

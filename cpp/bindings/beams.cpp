@@ -23,7 +23,7 @@ py::dict make_beams(const Array<double>& positions, const Array<beams::Complex>&
   const Eigen::Matrix2d bend = array.basis * array.bend * array.basis.transpose();
   return py::dict("grid"_a = grid, "bend"_a = Array<double>({2, 2}, bend.data()),
                   "axes"_a = Array<double>({array.axes, Index(2)}, array.basis.data()),
-                  "count"_a = grid->count());
+                  "size"_a = grid->count());
 }
 
 // What get(item) points to, as an array of that `shape` for each item.
@@ -58,11 +58,13 @@ py::tuple bearings(const beams::Grid& grid, const Array<beams::Complex>& channel
   require(channels.ndim() == 3 && channels.shape(0) == count && channels.shape(2) == antennas,
           "channels");
   const Index lags = prior.shape(1), given = channels.shape(1);
-  require(lags > 0 && (given == 1 || given == lags) && clean.size() == count && threads > 0, "cells");
+  require(lags > 0 && (given == 1 || given == lags) && clean.size() == count && threads > 0,
+          "cells");
   std::vector<beams::Cell> cells;
   for (Index i = 0; i < count; ++i)
     cells.push_back({channels.data() + i * given * antennas, given == 1 ? 0 : antennas,
-                     cycles.data() + i * lags, prior.data() + i * lags, ratio.data()[i], clean.data()[i], nullptr});
+                     cycles.data() + i * lags, prior.data() + i * lags, ratio.data()[i],
+                     clean.data()[i], nullptr});
   const beams::Bearings found = [&] {
     const py::gil_scoped_release released;
     return beams::bearings(grid, cells, lags, threads, check_signals);
@@ -107,6 +109,7 @@ py::dict scatterers(const beams::Grid& grid, const Array<beams::Complex>& frame,
 
 void bind_beams(py::module_& m) {
   py::class_<beams::Grid, std::shared_ptr<beams::Grid>>(m, "Grid", py::module_local());
+  m.attr("SURE") = beams::kSure;
   m.def("beams", make_beams, "positions"_a, "gains"_a, "times"_a, "transmitters"_a, "codes"_a,
         "sweep"_a);
   m.def("bearings", bearings, "grid"_a, "channels"_a, "cycles"_a, "prior"_a, "ratio"_a, "clean"_a,

@@ -32,7 +32,7 @@ def noise(rng, *shape):
 
 
 def frame_of(rng, radar, targets, gains=1, chirps=CHIRPS, samples=SAMPLES):
-    """Each target is (range bin, Doppler bin, cosine along x, along z, SNR in dB on one antenna)."""
+    """A target is (range bin, Doppler bin, cosine along x, along z, SNR in dB on one antenna)."""
     at, doppler, across, up, snr_db = np.reshape(targets, (-1, 5)).T[..., None]
     x, z = positions(radar).T
     turns = np.repeat(np.arange(radar.transmitters), len(x) // radar.transmitters)

@@ -6,17 +6,12 @@
 // antennas to each beam, as noise does.
 #include "csradar/beams/bearings.hpp"
 
-#include <numeric>
-
-#include "csradar/beams/waves.hpp"
-
 namespace csradar::beams {
 namespace {
 
-constexpr double kRounding = 1e-9;   // the variance that single precision leaves in a beam
-constexpr Index kFewWaves = 4;       // which cost so little that no short cut is taken
-constexpr Index kMostWaves = 48;     // in a joint fit, whose work grows as their cube
-const double kSure = std::log(100);  // the cost by which an answer must beat its rivals
+constexpr double kRounding = 1e-9;  // the variance that single precision leaves in a beam
+constexpr Index kFewWaves = 4;      // which cost so little that no short cut is taken
+constexpr Index kMostWaves = 48;    // in a joint fit, whose work grows as their cube
 
 // What so many values of unit variance exceed once in 100 times.
 double plausible(double freedom) { return freedom + std::sqrt(2 * freedom * kSure); }
@@ -108,7 +103,8 @@ class Judge {
       grow(model, most_, true);
       if (model.size() <= sure.size()) model = sure;
     }
-    if (model.size() > 1) drop_spurs(model);
+    // The waves that are left may move to where the spurs were.
+    while (model.size() > 1 && drop_spurs(array_, fit_.x, errors_, price_, model)) refit(model);
     const double level = variance(model, noise_);
     fit_.subtract(model);
     Index resolved = model.size();
@@ -153,15 +149,10 @@ class Judge {
     return fits(model, assumed) ? assumed : model.misfit / array_.freedom(model.size());
   }
 
-  // The gain that stands out of so many values, whose variance is known only by their energy.
-  double stands_out(double energy, double freedom) const {
-    return energy * std::expm1(price_ / freedom);
-  }
-
   // The gain that each wave of a model needs. An assumed variance counts only if the model fits
   // it, since several waves fit a badly calibrated array better than one too, but not well.
   double needed(const Model& model) const {
-    double gain = stands_out(model.misfit, array_.freedom(model.size()));
+    double gain = stands_out(model.misfit, array_.freedom(model.size()), price_);
     for (const double errors : {kGainError, errors_})
       if (fits(model, allowed(errors))) gain = std::min(gain, price_ * allowed(errors));
     return std::max(gain, price_ * noise_);
@@ -227,59 +218,6 @@ class Judge {
     const bool dropped = prune(model, [&](const Model& left) { return needed(left); });
     while (fit_.join_a_pair(model, needed(model))) refit(model);
     return dropped;
-  }
-
-  // The error of one transmitter or receiver is shared by its antennas, and so gathers in a few
-  // beams. A weak wave is dropped if the errors of either family could make it: it can take no
-  // more of their energy than the share of its response that lies in their span.
-  void drop_spurs(Model& model) {
-    const Index turns = array_.layout.transmitters, receivers = array_.antennas / turns;
-    if (turns == 1 || receivers == 1) return;
-    const auto weak = [](const Wave& wave) { return std::norm(wave.amplitude) < kGainError; };
-    if (std::none_of(model.waves.begin(), model.waves.end(), weak)) return;
-    Snapshot strong, rest = fit_.x, response(array_.packs);
-    zero(strong, array_.packs);
-    for (const Wave& wave : model.waves) {
-      array_.respond(wave.at, response.data());
-      if (!weak(wave)) add(strong.data(), wave.amplitude, response.data(), array_.packs);
-    }
-    add(rest.data(), -1, strong.data(), array_.packs);
-    // The coordinates of `values` in a family's span, whose axes are the strong waves on each
-    // group.
-    const auto within = [&](const Snapshot& values, bool by_turn) {
-      Eigen::ArrayXcf sums = Eigen::ArrayXcf::Zero(by_turn ? turns : receivers);
-      Eigen::ArrayXf norms = Eigen::ArrayXf::Constant(sums.size(), float(kRounding));
-      for (Index k = 0; k < array_.antennas; ++k) {
-        const Index group = by_turn ? k / receivers : k % receivers;
-        sums[group] += times(std::conj(get(strong, k)), get(values, k));
-        norms[group] += std::norm(get(strong, k));
-      }
-      return Eigen::ArrayXcf(sums / norms.sqrt());
-    };
-    for (Wave& wave : model.waves) wave.doubtful = false;
-    const auto is_spur = [&](Wave& wave) {
-      if (!weak(wave)) return false;
-      array_.respond(wave.at, response.data());
-      for (const bool by_turn : {true, false}) {
-        const Eigen::ArrayXcf all = within(rest, by_turn), own = within(response, by_turn);
-        const double share = own.abs2().sum();
-        if (wave.gain >= share * std::min<double>(2 * all.abs2().sum(), errors_ * energy(strong)))
-          continue;
-        // Errors seldom look so much like one wave, unless they have a common cause.
-        const double others = (all - wave.amplitude * own).abs2().sum();
-        wave.doubtful =
-            all.size() > 2 && wave.gain > share * stands_out(others, double(all.size() - 2));
-        if (!wave.doubtful) return true;
-      }
-      return false;
-    };
-    std::vector<Wave> kept;
-    for (Wave& wave : model.waves)
-      if (!is_spur(wave)) kept.push_back(wave);
-    if (kept.size() == model.waves.size()) return;
-    model.waves = std::move(kept);
-    // The waves that are left may move to where the spurs were.
-    refit(model), drop_spurs(model);
   }
 
   // One wave on an array that is not calibrated fits no better than a crowd. But its size is the
@@ -372,31 +310,6 @@ class Judge {
   Snapshot raw_, factors_;
 };
 
-// The variance of the gains: four times the median of what the cells leave beyond their noise,
-// since errors differ with the bearing. Only cells whose noise is under that median can tell.
-double errors_of(const Array& array, const std::vector<State>& states) {
-  const double live = double(array.live);
-  std::vector<std::pair<double, double>> cells;  // the noise, and the misfit of each free value
-  for (const State& state : states)
-    if (state.model.size() && state.noise < kGainError / live)
-      cells.emplace_back(state.noise, state.model.misfit / array.freedom(state.model.size()));
-  if (cells.empty()) return kGainError;
-  std::sort(cells.begin(), cells.end());
-  const auto median = [&](double less_noise) {
-    std::vector<double> values;
-    for (const auto& [noise, left] : cells) values.push_back(left - less_noise * noise);
-    const auto middle = values.begin() + (values.size() - 1) / 2;
-    std::nth_element(values.begin(), middle, values.end());
-    return *middle;
-  };
-  for (size_t before = 0; before != cells.size();) {
-    before = cells.size();
-    for (const double left = median(0); cells.size() > 1 && cells.back().first > left;)
-      cells.pop_back();
-  }
-  return std::clamp(4 * live * median(1), 0.0, kGainError);
-}
-
 }  // namespace
 
 Bearings bearings(const Grid& grid, const std::vector<Cell>& cells, Index lags, Index threads,
@@ -412,7 +325,11 @@ Bearings bearings(const Grid& grid, const std::vector<Cell>& cells, Index lags, 
       judge.choose_lag(cells[i], lags, states[i], &found.costs[i * lags]);
     };
   });
-  const double errors = errors_of(array, states);
+  std::vector<std::pair<double, double>> left;
+  for (const State& state : states)
+    if (const Index waves = state.model.size())
+      left.emplace_back(state.noise, state.model.misfit / array.freedom(waves));
+  const double errors = errors_of(array, std::move(left));
   parallel_for(count, threads, interrupt, [&] {
     return [&, judge = Judge(grid, errors)](Index i, auto&) mutable {
       if (states[i].model.size()) judge.finish(cells[i], i, states[i]);

@@ -93,7 +93,8 @@ std::vector<Scatterer> scatterers(const Grid& grid, const DenseSearch& search, I
       const Index column = spectrum.doppler.nearest_bin(site.column);
       sites.push_back(&site);
       cells.push_back({site.channels.data(), 0, site.cycles.data(),
-                       search.prior + column * search.lags, site.ratio, true, site.channels.data() + array.antennas});
+                       search.prior + column * search.lags, site.ratio, true,
+                       site.channels.data() + array.antennas});
     }
 
   Bearings fitted = bearings(grid, cells, search.lags, threads, interrupt);
@@ -116,9 +117,7 @@ std::vector<Scatterer> scatterers(const Grid& grid, const DenseSearch& search, I
     source.cell = spectrum.cell(site.row, site.column);
     const Complex back(1.0 / (gain * double(frame.chirps) * (frame.gated ? 1 : bins)));
     for (Complex& amplitude : source.amplitudes) amplitude = times(amplitude, back);
-    const double range =
-        spectrum.range.bin(double(site.row)) +
-        (frame.gated ? std::clamp(offset_of(sides[0], sides[1]), -0.49, 0.49) : across);
+    const double range = spectrum.range.bin(double(site.row)) + across;
     const double cycles = spectrum.cycles(double(site.column)) + along / double(frame.chirps);
     const double folded = std::remainder(cycles, 1.0);
     found.push_back({std::move(source), range, folded * double(frame.chirps),

@@ -77,9 +77,10 @@ class RowSearch {
         factors_(factors) {}
 
   void run(Index row, std::vector<Peak>& found) {
-    // Half a step from a point, a peak has 0.81 of its power in range or Doppler. It is seldom that
-    // far on all axes at once.
-    const double screen = 0.81 * scanner_.scallop, others = double(array_.live - 1);
+    // Half a step from a point, a peak has sinc(1/4)^2 of its power in range or Doppler. It is
+    // seldom that far on all axes at once.
+    const double screen = std::pow(std::sin(kPi / 4) / (kPi / 4), 2) * scanner_.scallop,
+                 others = double(array_.live - 1);
     for (Index column = 0; column < spectrum_.doppler.points; ++column) {
       const double noise = spectrum_.noise(row, column);
       if (!(noise > 0)) continue;

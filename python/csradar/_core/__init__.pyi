@@ -167,6 +167,8 @@ def search(
     threads: int,
 ) -> tuple[Any, ...]: ...
 
+SURE: float
+
 class Grid: ...
 
 # Gives the fields of radar.points.bearings.Beams.

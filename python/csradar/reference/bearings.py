@@ -8,7 +8,6 @@ least-squares fit. Many waves hide each other, so they are tested only at the en
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from csradar._common.results import Array
@@ -17,9 +16,9 @@ _FALSE_SPLIT = 1e-4  # how often noise and errors may pass for another wave
 _POOR_FIT = 1e-2  # a misfit that they reach this seldom has another cause
 
 
-def waves(positions: ArrayLike, x: Array, noise_var: float, gain_var: float) -> tuple[Array, Array]:
+def waves(positions: Array, x: Array, noise_var: float, gain_var: float) -> tuple[Array, Array]:
     """The sines and amplitudes of the waves in `x`, on `positions` in half wavelengths."""
-    slopes = np.pi * (np.asarray(positions) - np.mean(positions))
+    slopes = np.pi * (positions - positions.mean())
     beams = np.linspace(-1, 1, 4 * math.ceil(np.std(slopes)) + 1)
     variance = noise_var + gain_var * np.mean(np.abs(x) ** 2)
     price = math.log(len(beams) / _FALSE_SPLIT)
@@ -32,8 +31,11 @@ def waves(positions: ArrayLike, x: Array, noise_var: float, gain_var: float) -> 
     def misfit(sines: Array) -> float:
         return float(np.sum(np.abs(fit(sines)[1]) ** 2))
 
+    def errors(sines: Array) -> Array:
+        return fit(sines)[1].view(float)
+
     def settled(sines: Array) -> Array:
-        return np.asarray(optimize.least_squares(lambda u: fit(u)[1].view(float), sines).x)
+        return np.asarray(optimize.least_squares(errors, sines).x)
 
     sines, residual = np.zeros(0), x
     while 3 * len(sines) < len(x):

@@ -4,18 +4,15 @@
 // So each cell is fitted for every such phase, a "lag". Costs are negative log-likelihoods.
 #pragma once
 
-#include "csradar/beams/array.hpp"
+#include "csradar/beams/errors.hpp"
 #include "csradar/parallel.hpp"
 
 namespace csradar::beams {
 
-// Each antenna may be off by 1 dB and 5 degrees RMS. Either error lies along one axis of the
-// complex plane, so it counts as circular noise of twice its variance. Only phase favours another
-// lobe.
-inline constexpr double kGainError = 0.0265, kPhaseError = 0.0152;
-
 // The gain, over the variance, that noise and errors have in some beam once in 10,000 cells.
 inline double price_of_a_wave(const Grid& grid) { return std::log(1e4 * double(grid.count())); }
+
+inline const double kSure = std::log(100);  // the cost by which an answer must beat its rivals
 
 inline constexpr int kSides = 4;  // the cells before and after in range, and then in Doppler
 

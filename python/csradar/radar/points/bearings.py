@@ -4,7 +4,6 @@ Where transmitters take turns, a velocity that has folded over puts another phas
 each cell is fitted once for every such phase, a "lag". Costs are negative log-likelihoods.
 """
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,9 +17,10 @@ from csradar.radar.frame.samples import Frame
 from csradar.radar.points import turns
 from csradar.radar.points.parameters import RadarParameters
 
-SURE = math.log(100)
+SURE = _core.SURE
 """The cost by which an answer must beat its rivals."""
 
+_TINY = np.finfo(float).tiny
 _LEVEL = 0.02  # radians: a line within about a degree of level is level
 
 
@@ -30,7 +30,7 @@ class Beams(NamedTuple):
     grid: object
     axes: Array  # (0 to 2, 2): the lines in (x, z) along which it measures
     bend: Array  # (2, 2): the covariance of the phases' slopes over the cosines along x and z
-    count: int  # beams
+    size: int  # the number of beams
     in_use: Array
 
 
@@ -118,11 +118,11 @@ def columns(sources: Sources, beams: Beams, metres: Array, metres_std: Array) ->
 
     def variance(by_across: Array | float, by_up: Array | float) -> Array:
         total = by_across**2 * var_across + 2 * by_across * by_up * both + by_up**2 * var_up
-        return np.asarray(np.maximum(total, 1e-300))
+        return np.asarray(np.maximum(total, _TINY))
 
     # At the rim of the sky the angles' slopes are infinite: take those one deviation inside it.
     front = np.maximum(ahead**2, np.sqrt(variance(across, up)) / 2)
-    level = np.maximum(1 - up**2, np.sqrt(var_up) / 2 + 1e-300)
+    level = np.maximum(1 - up**2, np.sqrt(var_up) / 2 + _TINY)
     wide, high = np.where(measured, 1, np.nan)
     return {
         "azimuth": np.arctan2(across, ahead),

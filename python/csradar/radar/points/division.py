@@ -10,7 +10,7 @@ Energies are in units of one channel's noise, and costs are negative log-likelih
 import heapq
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage, special
@@ -118,7 +118,7 @@ def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
 
 def _nearest(scene: Scene, bins: int) -> Scene:
     """The first `bins` range bins."""
-    maps = {
+    maps: dict[str, Any] = {
         name: values[:bins]
         for name, values in vars(scene).items()
         if isinstance(values, np.ndarray)

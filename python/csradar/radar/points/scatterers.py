@@ -56,7 +56,7 @@ def listed(
         channels=zeros + np.count_nonzero(beams.in_use),
         # Each beam of the grid is a test. That counts about twice the peaks that noise has, and so
         # leaves half of the false alarms to the map.
-        p_value=np.minimum(beams.count * height ** (len(beams.axes) / 2) * np.exp(-height), 1),
+        p_value=np.minimum(beams.size * height ** (len(beams.axes) / 2) * np.exp(-height), 1),
         fitted=zeros > 0,
         spread=zeros > 0,
         cell=sources.cell,

@@ -10,7 +10,7 @@ def times(radar: RadarParameters) -> Array:
     """When each turn starts, in loops."""
     if radar.turn_times is None:
         return np.arange(radar.transmitters) / radar.transmitters
-    return np.array(radar.turn_times) / radar.chirp_interval
+    return np.asarray(np.divide(radar.turn_times, radar.chirp_interval))
 
 
 def virtual(amplitudes: Array, cycles: Array, radar: RadarParameters) -> Array:
