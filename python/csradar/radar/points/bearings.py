@@ -32,6 +32,7 @@ class Beams(NamedTuple):
     bend: Array  # (2, 2): the covariance of the phases' slopes over the cosines along x and z
     size: int  # the number of beams
     in_use: Array
+    sweep: float  # the bandwidth over the carrier
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def _beams(radar: RadarParameters, used: bytes, sweep: float) -> Beams:
     times = np.repeat(turns.times(radar), len(gains) // radar.transmitters)
     transmitters = len(radar.doppler_shifts or ()) or radar.transmitters
     made = _core.beams(positions, gains.astype(np.complex64), times, transmitters, codes, sweep)
-    return Beams(**made, in_use=in_use)
+    return Beams(**made, in_use=in_use, sweep=sweep)
 
 
 def fitted(

@@ -103,4 +103,5 @@ def points(
         sources, skirt = scatterers.beside(sources, dense, scene.targets, beams, chirps)
         fold, unsure = np.r_[fold, dense.fold], np.r_[unsure, dense.unsure_fold]
     tone = sources.cell
+    skirt |= scatterers.smeared(sources, scene.targets, beams, chirps)
     return Points(tone, sources.amplitudes, fold[tone], unsure[tone], sources, skirt)

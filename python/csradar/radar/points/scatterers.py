@@ -107,6 +107,26 @@ def beside(
     return both[kept], skirt[kept]
 
 
+def smeared(sources: bearings.Sources, tones: Tones, beams: bearings.Beams, chirps: int) -> Array:
+    """Which sources may be part of a stronger one's echo, which a wide sweep has smeared.
+
+    From one end of the array to the other, an echo from the side moves in range. The search takes
+    it for up to three tones, each with a bearing that is a little off.
+    """
+    found = np.zeros(len(sources.cell), bool)
+    if beams.sweep**2 * beams.bend.trace() < 1:  # it moves by half a bin at most
+        return found
+    tone, u = sources.cell, sources.direction
+    i, j = _near(tones.range[tone], tones.doppler[tone], chirps, _MAIN_LOBE)
+    near = np.linalg.norm(u[i] - u[j], axis=1) < beams.sweep * np.linalg.norm(u[i], axis=1)
+    i, j = i[near], j[near]
+    # An even line is sqrt(12) times as long as its RMS.
+    walk = beams.sweep * np.sqrt(3 * ((u[i] @ beams.bend) * u[i]).sum(axis=1)) / np.pi
+    within = np.abs(tones.range[tone[i]] - tones.range[tone[j]]) < 2 * walk
+    found[_by_power(sources, i[within], j[within])[0]] = True
+    return found
+
+
 def _searched(
     frame: Frame,
     scene: Scene,
@@ -155,6 +175,10 @@ def _in_one_lobe(
     same = (((apart @ beams.bend) * apart).sum(axis=1) < 1) & (
         tones.cell[tone[i]] != tones.cell[tone[j]]
     )
-    i, j = i[same], j[same]
+    return _by_power(sources, i[same], j[same])
+
+
+def _by_power(sources: bearings.Sources, i: Array, j: Array) -> tuple[Array, Array]:
+    """The weaker and the stronger of each pair."""
     first, second = (np.nansum(np.abs(sources.amplitudes[k]) ** 2, axis=1) for k in (i, j))
     return np.where(first < second, i, j), np.where(first < second, j, i)
