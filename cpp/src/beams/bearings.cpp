@@ -68,8 +68,9 @@ class Judge {
       const double freedom = array_.freedom(models[best].size());
       const double floor = std::max(2 * freedom - plausible(freedom), 0.0) * noise_ / usual;
       const double room = cost(best) - floor + cell.prior[best] + kSure - cell.prior[lag];
-      Index most =
-          lag == order[0] ? most_ : Index(std::clamp(1 + room / price_, 1.0, double(most_)));
+      Index most = lag == order[0]
+                       ? most_in(cell)
+                       : Index(std::clamp(1 + room / price_, 1.0, double(most_in(cell))));
       // Three waves can mimic any lag, so one that is not expected gets a pair at most.
       if (lag != order[0] && cell.prior[lag] >= kSure)
         most = std::min<Index>(most, 3 * models[lag].waves[0].gain > 1 ? 2 : 1);
@@ -100,7 +101,7 @@ class Judge {
     take(cell, state.lag, state);
     if (cell.clean && !state.cut_back && model.misfit > price_ * noise_) {
       const Model sure = model;
-      grow(model, most_, true);
+      grow(model, most_in(cell), true);
       if (model.size() <= sure.size()) model = sure;
     }
     // The waves that are left may move to where the spurs were.
@@ -136,6 +137,11 @@ class Judge {
   void decode(const Complex* channels, const State& state, Snapshot& x) {
     load(raw_, channels, array_.antennas, 1 / state.norm);
     array_.decode(raw_.data(), factors_, x);
+  }
+
+  // A dense scene has hundreds of cells to fit, so each gets less work.
+  Index most_in(const Cell& cell) const {
+    return std::min(most_, cell.sides ? kMostWaves / 2 : kMostWaves);
   }
 
   double allowed(double errors) const { return noise_ + errors / double(array_.live); }
@@ -197,7 +203,7 @@ class Judge {
       Model more = model;
       // A wave that is close to another shows only half of its gain before they have moved.
       const Index count =
-          std::clamp<Index>(std::max(model.size() / 2, most / 10), 1, most - model.size());
+          std::clamp<Index>(std::max(model.size() / 2, most_ / 10), 1, most - model.size());
       if (!fit_.admit(more, count, least / 2)) break;
       refit(more);
       if (more.size() == 2 && !deep) fit_.seek_other_pairs(more, kSure * allowed(kGainError));

@@ -176,9 +176,15 @@ Scan::Covariances Scan::covariances(const std::vector<double>& levels,
       return C::all(std::complex<float>(
           dot(lines_->line(l, 0), lines_->line(k, 0), aperture_.waveform->packs())));
     const C *a = profile(block, k), *b = profile(block, l);
-    C straight = C::all(0), crossed = straight;
-    for (Index i = 0; i < slots_; ++i)
+    // Two sets of sums hide the latency of each.
+    C straight = C::all(0), crossed = straight, straight2 = straight, crossed2 = straight;
+    Index i = 0;
+    for (; i + 1 < slots_; i += 2) {
       straight = straight + a[i] * b[i].re, crossed = crossed + a[i] * b[i].im;
+      straight2 = straight2 + a[i + 1] * b[i + 1].re, crossed2 = crossed2 + a[i + 1] * b[i + 1].im;
+    }
+    if (i < slots_) straight = straight + a[i] * b[i].re, crossed = crossed + a[i] * b[i].im;
+    straight = straight + straight2, crossed = crossed + crossed2;
     return C{straight.re + crossed.im, straight.im - crossed.re};
   };
   const Index work = blocks * slots_ * antennas_ * antennas_ / parts + 1;

@@ -138,8 +138,10 @@ def _searched(
 ) -> dict[str, Any]:
     whole = frame.cube if scene.whole is None else scene.whole
     chirps, _, samples = whole.shape
-    cube = np.zeros((chirps, len(frame.alive), samples), np.complex64)
-    cube[:, slice(None) if frame.alive.all() else frame.alive] = whole * (1 / frame.unit)
+    cube = live = (whole * (1 / frame.unit)).astype(np.complex64, copy=False)
+    if not frame.alive.all():
+        cube = np.zeros((chirps, len(frame.alive), samples), np.complex64)
+        cube[:, frame.alive] = live
     if options.remove_static:
         cube -= cube.mean(axis=0)
     doppler = circular(np.arange(chirps), chirps)
@@ -180,5 +182,7 @@ def _in_one_lobe(
 
 def _by_power(sources: bearings.Sources, i: Array, j: Array) -> tuple[Array, Array]:
     """The weaker and the stronger of each pair."""
-    first, second = (np.nansum(np.abs(sources.amplitudes[k]) ** 2, axis=1) for k in (i, j))
+    involved, index = np.unique(np.r_[i, j], return_inverse=True)
+    parts = np.nan_to_num(sources.amplitudes[involved], copy=False).view(float)
+    first, second = np.einsum("ij,ij->i", parts, parts)[index].reshape(2, -1)
     return np.where(first < second, i, j), np.where(first < second, j, i)
