@@ -198,7 +198,9 @@ class RangeDopplerDetector:
             self._remove_static,
             self._clutter,
             self._threads,
-            None if self._pulse is None else pulses.described(self._pulse, cube.valid.any(axis=0)),
+            None
+            if self._pulse is None
+            else pulses.described(self._pulse, np.asarray(cube.valid.any(axis=0))),
             beats=array.beats(cube, radar),
             coherent=array.beams_to_test(cube, radar, rates, self._unfold)
             if radar and coherent
