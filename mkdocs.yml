@@ -7,6 +7,7 @@ nav:
       - Restoring frames: restore.md
       - Targets in a frame: radar-chain.md
       - Bearings: bearings.md
+      - Large arrays: large-arrays.md
       - Files and the command line: files.md
       - A live sensor: live.md
       - On to other tools: other-tools.md

@@ -7,6 +7,7 @@ void bind_operators(pybind11::module_& m);
 void bind_lasso(pybind11::module_& m);
 void bind_theory(pybind11::module_& m);
 void bind_detect(pybind11::module_& m);
+void bind_beams(pybind11::module_& m);
 void bind_frames(pybind11::module_& m);
 
 }  // namespace csradar::bindings
@@ -17,5 +18,6 @@ PYBIND11_MODULE(CSRADAR_MODULE, m) {
   bind_lasso(m);
   bind_theory(m);
   bind_detect(m);
+  bind_beams(m);
   bind_frames(m);
 }

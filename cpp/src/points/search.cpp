@@ -161,7 +161,7 @@ bool Search::unwanted(const Tone& tone, Background::Which which) const {
 void Search::whiten() {
   while (whitenings_) {
     measure();
-    const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_, heartbeat_);
+    const Sharing sharing = measure_sharing(aperture_, scan, background, antennas_);
     const bool rounding =
         std::all_of(background.noise.begin(), background.noise.end(),
                     [&](auto& row) { return row.best.power < 2 * background.least; });

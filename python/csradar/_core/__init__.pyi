@@ -179,5 +179,38 @@ def search(
     clutter: bool,
     pulse: tuple[Any, ...] | None,
     shifts: Sequence[float],
+    beats: Sequence[float],
+    coherent: tuple[Any, ...] | None,
     threads: int,
 ) -> tuple[Any, ...]: ...
+
+SURE: float
+
+class Grid: ...
+
+# Gives the fields of radar.points.bearings.Beams.
+def beams(
+    positions: _Array, gains: _Array, times: _Array, transmitters: int, codes: _Array, sweep: float
+) -> dict[str, Any]: ...
+
+# Gives the costs of the lags, and the fields of radar.points.bearings.Sources.
+def bearings(
+    grid: object,
+    channels: _Array,
+    cycles: _Array,
+    prior: _Array,
+    ratio: _Array,
+    clean: _Array,
+    threads: int,
+) -> tuple[_Array, dict[str, Any]]: ...
+def scatterers(
+    grid: object,
+    frame: _Array,
+    gated: bool,
+    searched: _Array,
+    variance: _Array,
+    quiet: _Array,
+    folds: _Array,
+    prior: _Array,
+    threads: int,
+) -> dict[str, Any]: ...

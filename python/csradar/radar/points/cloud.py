@@ -6,7 +6,7 @@ import numpy as np
 
 from csradar._common.results import Array
 from csradar.radar.frame.samples import Frame
-from csradar.radar.points import bearings, folds, turns
+from csradar.radar.points import bearings, folds, scatterers, turns
 from csradar.radar.points.parameters import RadarParameters
 from csradar.radar.scene import Scene
 
@@ -25,6 +25,7 @@ class Points:
     fold: Array
     unsure_fold: Array
     sources: bearings.Sources | None
+    skirt: Array | np.bool_ = np.False_  # whether it may be the flank of a stronger scatterer
 
 
 def check(radar: RadarParameters, antennas: int) -> None:
@@ -52,45 +53,55 @@ def points(
     unfold: bool,
     artefact: Array,
     unsure_band: Array | None,
+    dense: scatterers.Scatterers | None,
+    threads: int,
 ) -> Points:
     """`artefact` marks the tones that are no echo, and so have no bearing.
 
-    `unsure_band` marks those whose lines in Doppler division may be other transmitters'.
+    `unsure_band` marks those whose lines in Doppler division may be other transmitters'. The last
+    tones may be `dense` scatterers, which have their bearings already.
     """
     tones, chirps = scene.targets, len(frame.valid)
+    if dense is not None:
+        tones, artefact = tones[: dense.first], artefact[: dense.first]
     x = np.full((len(tones), len(frame.alive)), np.nan, complex)
     x[:, frame.alive] = tones.amplitudes
     tone, fold = np.arange(len(tones)), np.zeros(len(tones), int)
     unsure = np.zeros(len(tones), bool)
+    band = unsure if unsure_band is None else unsure_band
     if radar is None:
         return Points(tone, x, fold, unsure, None)
-    lags, alive = folds.lags(radar, unfold), turns.in_use(frame.alive, radar)
+    if not radar.antennas:
+        if unfold:
+            by_lag = np.zeros((len(tones), radar.transmitters))
+            fold, unsure, _ = folds.unfolded(frame, tones, tones.spread, radar, by_lag)
+        x = turns.virtual(x, tones.doppler / chirps + fold, radar)
+        return Points(tone, x, fold, unsure | band, None)
 
-    cells, unsure_lag = None, unsure
-    by_lag: Array = np.zeros((len(tones), lags))
-    if radar.antennas:
-        # Even a velocity that stays folded must not spoil its bearing.
-        slowest = folds.slowest(tones.doppler, chirps, lags)
-        deviation = np.sqrt(tones.doppler_var)[:, None]
-        span = radar.transmitters if unfold else 1
-        prior = folds.prior(tones.doppler[:, None], deviation, slowest, chirps, span)
-        echoes = np.where(artefact[:, None], np.nan, x)[:, None]
-        echoes = turns.virtual(echoes, tones.doppler[:, None] / chirps + slowest, radar)
-        levels = turns.levels(radar, len(alive))
-        cells = bearings.Cells(
-            echoes[..., alive], tones.ratio, prior, radar.antennas, levels, alive
-        )
-        by_lag = cells.costs
-        lag, unsure_lag = folds.best(by_lag + prior)
-        fold = slowest[tone, lag]
+    # Even a velocity that stays folded must not spoil its bearing.
+    beams, lags = bearings.beams_of(radar, frame), folds.lags(radar, unfold)
+    slowest = folds.slowest(tones.doppler, chirps, lags)
+    deviation = np.sqrt(tones.doppler_var)[:, None]
+    span = radar.transmitters if unfold else 1
+    prior = folds.prior(tones.doppler[:, None], deviation, slowest, chirps, span)
+    echoes = np.where(artefact[:, None], np.nan, x)[:, None]
+    cycles = tones.doppler[:, None] / chirps + slowest
+    by_lag, sources = bearings.fitted(beams, echoes, cycles, prior, tones, threads)
+    lag, unsure_lag = folds.best(by_lag + prior)
+    fold = slowest[tone, lag]
     if unfold:
         fold, unsure, unsure_lag = folds.unfolded(frame, tones, tones.spread, radar, by_lag)
-    if unsure_band is not None:
-        unsure = unsure | unsure_band
-    x = turns.virtual(x, tones.doppler / chirps + fold, radar)
-    if cells is None:
-        return Points(tone, x, fold, unsure, None)
-    sources = cells.sources(fold % lags, unsure_lag)
-    tone, x = sources.cell, x[sources.cell]
-    x[:, alive] -= sources.others
-    return Points(tone, x, fold[tone], unsure[tone], sources)
+        if (fold % lags != lag).any():  # the walk has overruled the phases
+            cycles = (tones.doppler / chirps + fold)[:, None]
+            sources = bearings.fitted(beams, echoes, cycles, 0 * cycles, tones, threads)[1]
+    if len(none := np.flatnonzero(np.bincount(sources.cell, minlength=len(tones)) == 0)):
+        virtual = turns.virtual(x[none], tones.doppler[none] / chirps + fold[none], radar)
+        sources = sources.joined(bearings.blank(none, virtual))
+    sources.ambiguous[unsure_lag[sources.cell]] = True
+    unsure, skirt = unsure | band, np.zeros(len(sources.cell), bool)
+    if dense is not None:
+        sources, skirt = scatterers.beside(sources, dense, scene.targets, beams, chirps)
+        fold, unsure = np.r_[fold, dense.fold], np.r_[unsure, dense.unsure_fold]
+    tone = sources.cell
+    skirt |= scatterers.smeared(sources, scene.targets, beams, chirps)
+    return Points(tone, sources.amplitudes, fold[tone], unsure[tone], sources, skirt)

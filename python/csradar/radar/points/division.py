@@ -10,7 +10,7 @@ Energies are in units of one channel's noise, and costs are negative log-likelih
 import heapq
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage, special
@@ -19,7 +19,7 @@ from csradar._common.results import Array
 from csradar._common.tones import Tones, circular
 from csradar.detectors.tones import MAX_SAMPLES
 from csradar.radar.frame.samples import Frame
-from csradar.radar.points import bearings, folds, turns
+from csradar.radar.points import bearings, folds
 from csradar.radar.points.parameters import RadarParameters
 from csradar.radar.scene import Options, Scene, search
 
@@ -88,8 +88,10 @@ def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
         # The copies of real samples are complex, and have each target again in their upper half.
         rows = np.minimum(np.arange(samples), np.arange(samples, 0, -1))
         rows = np.minimum(rows, frame.bins - 1)
-        pfa = looser[rows] if looser.ndim else looser
-        wide = replace(wide, pfa=pfa, prior=None if options.prior is None else options.prior[rows])
+        wide = replace(wide, prior=None if options.prior is None else options.prior[rows])
+        if looser.ndim:
+            coherent = wide.coherent and wide.coherent._replace(pfa=options.pfa[rows])
+            wide = replace(wide, pfa=looser[rows], coherent=coherent)
     virtual, scene = search(frame, wide)
     scene = _nearest(scene, frame.bins)
     if not frame.gated:
@@ -104,7 +106,7 @@ def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
     lines = lines * ~claimed[kept, :, None]
     tones = replace(tones, amplitudes=lines.reshape(tones.amplitudes.shape))
     if pattern.symmetric.any():
-        tones, by_phase = _by_phases(tones, pattern, radar, virtual.alive)
+        tones, by_phase = _by_phases(tones, pattern, radar, virtual)
         unsure |= by_phase
     scene = replace(scene, targets=tones)
     if options.remove_static:
@@ -116,7 +118,11 @@ def divided(frame: Frame, options: Options, radar: RadarParameters) -> Divided:
 
 def _nearest(scene: Scene, bins: int) -> Scene:
     """The first `bins` range bins."""
-    maps = {name: values[:bins] for name, values in vars(scene).items() if name != "targets"}
+    maps: dict[str, Any] = {
+        name: values[:bins]
+        for name, values in vars(scene).items()
+        if isinstance(values, np.ndarray)
+    }
     return replace(scene, **maps).keeping(scene.targets.cell < bins * scene.power.shape[1])
 
 
@@ -220,7 +226,7 @@ def _lead(own: Array, others: Array, offsets: Array, channels: float, pattern: _
 
 
 def _by_phases(
-    tones: Tones, pattern: _Pattern, radar: RadarParameters, alive: Array
+    tones: Tones, pattern: _Pattern, radar: RadarParameters, frame: Frame
 ) -> tuple[Tones, Array]:
     """Evenly spread shifts repeat, and then only the virtual array can tell which line is whose."""
     chirps, each = pattern.chirps, np.arange(len(tones))
@@ -234,9 +240,10 @@ def _by_phases(
     amplitudes = lines.reshape(len(tones), len(offsets), tones.amplitudes.shape[1])
     costs = prior
     if radar.antennas:
-        x = amplitudes / np.array(radar.antenna_gains or np.ones(len(alive)))[alive]
-        levels = turns.levels(radar, len(alive))
-        costs = prior + bearings.Cells(x, tones.ratio, prior, radar.antennas, levels, alive).costs
+        x = np.zeros((*prior.shape, len(frame.alive)), complex)
+        x[..., frame.alive] = amplitudes
+        beams = bearings.beams_of(radar, frame)
+        costs = prior + bearings.fitted(beams, x, 0 * prior, prior, tones, 1)[0]
     best, unsure = folds.best(costs)
     chosen = (costs - folds.standing(doppler, chirps)).argmin(axis=1)
     column = np.rint(doppler[each, chosen]).astype(int) % chirps
