@@ -1,4 +1,4 @@
-# Builds the wheels and the sdist. For a tag such as v0.3.0 it also publishes them.
+# Builds the wheels and the sdist. For a tag such as v0.4.0 it also publishes them.
 # This workflow has not run yet: see "Wheels" in docs/architecture.md.
 name: Wheels
 

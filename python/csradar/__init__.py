@@ -18,7 +18,7 @@ from csradar.detectors.sliding import Locations, locate
 from csradar.lasso import Solution, weighted_lasso
 from csradar.operators import NonuniformFourier, PartialFourier, PulseEchoes
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _keep_paths(__name__, {"_warnings": "_common.warnings"})
 
