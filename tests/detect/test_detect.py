@@ -262,6 +262,8 @@ def test_an_operators_exception_comes_back(problem):
     [
         ("y", np.full(64, np.nan)),
         ("y", np.ones(63)),
+        ("y", np.full(64, 1e200)),
+        ("y", np.full(64, 1e-200)),
         ("pfa", 0),
         ("pfa", 1),
         ("pfa", np.full(3, 0.1)),

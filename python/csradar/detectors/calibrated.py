@@ -246,7 +246,7 @@ def _detect(
     caveats = _caveats(batch, facts.aliases, sparse, converged, noise_var is not None)
     if method == "bayes":
         caveats.append(bayes.too_large(flags[2]))
-    power = np.square(np.abs(estimate), dtype=np.float64)
+    power = _power(estimate)
     if looks > 1:
         power = power.reshape(-1, looks, power.shape[1]).mean(axis=1)
     factor = batch.by_kind(lambda real: threshold_factor(rate, real, dof[:, None], looks))
@@ -271,6 +271,13 @@ def _detect(
         aliased=bool(facts.aliases),
     )
     return result, caveats
+
+
+def _power(estimate: Array) -> Array:
+    heights = np.abs(estimate)
+    if (peak := float(heights.max(initial=0))) and not 1e-150 < peak < 1e150:
+        raise ValueError(f"y gives cells of {peak:.0e}, which cannot be squared: scale it nearer 1")
+    return np.square(heights, dtype=np.float64)
 
 
 def _on_cells(values: Array, cells: Array, batch: Snapshots, otherwise: float) -> Array:
