@@ -42,7 +42,8 @@ std::vector<Target> targets_in_beams(const Frame& frame, const Cube& sparse, con
   residual.read = [&](Index chirp, beams::Chirp& values) {
     beams::Chirp echoes(samples, removed.size());
     for (size_t t = 0; t < removed.size(); ++t)
-      echoes.col(t) = echo_of(frame, *removed[t], chirp).cast<beams::Complex>();
+      echoes.col(t) = (beat_of(frame, *removed[t], chirp) * phase_of(frame, *removed[t], chirp))
+                          .cast<beams::Complex>();
     for (Index channel = 0; channel < values.cols(); ++channel) {
       const Index k = coherent.antennas[channel];
       if (k < 0) continue;

@@ -14,6 +14,9 @@ bool any(const uint8_t* flags, Index count) {
   return std::find(flags, flags + count, 1) != flags + count;
 }
 
+// The time of one of `count` samples, as a share of their span.
+double from_middle(Index i, Index count) { return (double(i) + 0.5) / double(count) - 0.5; }
+
 // What speaks against the map.
 Doubts doubts_of(const Frame& frame, const View& view) {
   // The errors in a gap under kLong of the frame lie under the returns that make them. With clutter
@@ -105,12 +108,14 @@ Cube from_tones(const Frame& frame, const std::vector<Target>& tones, Heartbeat&
   const Cube cube = frame.cube.blank();
   const Index chirps = cube.chirps, samples = cube.samples;
   std::vector<Eigen::ArrayXcd> echoes(chirps * cube.antennas, Eigen::ArrayXcd::Zero(samples));
+  Eigen::ArrayXcd beat;
   for (const Target& tone : tones)
     for (Index c = 0; c < chirps && tone.fitted; ++c) {
       heartbeat.beat(cube.antennas * samples);
-      const Eigen::ArrayXcd echo = echo_of(frame, tone, c);
+      if (c == 0 || tone.walk != 0) beat = beat_of(frame, tone, c);
+      const Complex phase = phase_of(frame, tone, c) / cube.unit;
       for (Index k = 0; k < cube.antennas; ++k)
-        echoes[c * cube.antennas + k] += echo * (tone.x[k] / cube.unit);
+        echoes[c * cube.antennas + k] += beat * (phase * tone.x[k]);
     }
   for (Index k = 0; k < cube.antennas; ++k) {
     double share = 0;
@@ -153,20 +158,24 @@ void scale_by_gate(std::vector<Target>& targets, const Pulse& pulse, Index chirp
 
 }  // namespace
 
-Eigen::ArrayXcd echo_of(const Frame& frame, const Target& tone, Index chirp) {
-  const Index chirps = frame.cube.chirps, samples = frame.cube.samples;
-  const auto time = [](Index i, Index count) { return (double(i) + 0.5) / double(count) - 0.5; };
-  const double slow = time(chirp, chirps), first = time(0, chirps);
-  const double range = tone.range + tone.walk * slow;
-  const double doppler =
-      tone.doppler + tone.bend * (slow + first) / 2 + tone.walk * time(0, samples);
+Complex phase_of(const Frame& frame, const Target& tone, Index chirp) {
+  const double slow = from_middle(chirp, frame.cube.chirps),
+               first = from_middle(0, frame.cube.chirps);
+  const double doppler = tone.doppler + tone.bend * (slow + first) / 2 +
+                         tone.walk * from_middle(0, frame.cube.samples);
+  return turn(doppler * (slow - first)) * (1.0 + frame.cube.real);
+}
+
+Eigen::ArrayXcd beat_of(const Frame& frame, const Target& tone, Index chirp) {
+  const Index samples = frame.cube.samples;
+  const double range = tone.range + tone.walk * from_middle(chirp, frame.cube.chirps);
   const Complex step = turn(range / double(samples));
-  Complex value = turn(doppler * (slow - first)) * (1.0 + frame.cube.real);
-  Eigen::ArrayXcd echo = Eigen::ArrayXcd::Zero(samples);
-  if (frame.gated) echo[wrapped(nearest(range), samples)] = value;
+  Complex value = 1;
+  Eigen::ArrayXcd beat = Eigen::ArrayXcd::Zero(samples);
+  if (frame.gated) beat[wrapped(nearest(range), samples)] = 1;
   for (Index s = 0; s < samples && !frame.gated; ++s)
-    echo[s] = std::exchange(value, times(value, step));
-  return echo;
+    beat[s] = std::exchange(value, times(value, step));
+  return beat;
 }
 
 bool is_ambiguous(Frame& frame, Team& team) {

@@ -14,8 +14,10 @@ bool is_ambiguous(Frame& frame, Team& team);
 Scene scene_of(Frame& frame, View& view, bool ambiguous, const Options& options,
                Stopwatch& stopwatch, Team& team);
 
-// What a tone of unit amplitude puts in a chirp. Real samples hold the real part of this.
-Eigen::ArrayXcd echo_of(const Frame& frame, const Target& tone, Index chirp);
+// A tone of unit amplitude puts the product of these two in a chirp, and real samples hold its real
+// part. The beat is the same in every chirp, unless the tone migrates in range.
+Complex phase_of(const Frame& frame, const Target& tone, Index chirp);
+Eigen::ArrayXcd beat_of(const Frame& frame, const Target& tone, Index chirp);
 
 // Keeps the targets that pass `pfa`, and puts their p-values on the map.
 void mark_targets(const Frame& frame, const Options& options, Scene& scene);
