@@ -5,7 +5,6 @@ the same observed false-alarm rate and on the same scenes.
 """
 
 import argparse
-import time
 import warnings
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +13,7 @@ import numpy as np
 from scipy.special import gammainccinv
 
 import csradar as cr
+from calibration_speed import seconds
 from csradar import reference
 from csradar.experiments import draw_scenes, paper_prior, random_fourier
 from csradar.operators.draws import complex_normal
@@ -119,13 +119,7 @@ def losses(trials):
 
 
 def milliseconds(call, batches, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        for y in batches:
-            call(y)
-        times.append(time.process_time() - start)
-    return 1e3 * min(times)
+    return 1e3 * seconds(call, batches, repeats)
 
 
 def speeds():
